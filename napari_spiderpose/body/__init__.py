@@ -1,0 +1,1 @@
+"""Body plans and their kinematics."""

@@ -1,0 +1,1 @@
+"""Cameras: how the world appears in each view."""

@@ -1,0 +1,29 @@
+"""Writing files so that a failure never leaves half of one."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_spiderpose.core.errors import SpiderPoseError
+
+
+@contextmanager
+def atomic_path(target: Path) -> Iterator[Path]:
+    """Yield a path to write, which replaces `target` only if the block succeeds."""
+    # The suffix is kept because writers choose their format by it.
+    draft = target.with_name(f".draft-{uuid.uuid4().hex[:8]}{target.suffix}")
+    try:
+        try:
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise SpiderPoseError(
+            f"Cannot write {target}: {error.strerror or error}. "
+            "Check that the folder exists, is writable and has free space, or choose another."
+        ) from error

@@ -1,0 +1,1 @@
+"""POSECUT: from frames to poses."""

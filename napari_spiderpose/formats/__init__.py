@@ -1,0 +1,1 @@
+"""Outside formats of points and poses, one module each."""

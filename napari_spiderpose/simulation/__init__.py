@@ -1,0 +1,1 @@
+"""A walking spider with known truth, for sample data and tests."""

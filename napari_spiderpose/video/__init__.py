@@ -1,0 +1,1 @@
+"""Frame-exact lazy readers, and a writer."""
