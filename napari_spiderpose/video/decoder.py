@@ -1,0 +1,130 @@
+"""Reaching an exact frame with as little decoding as the file allows."""
+
+import itertools
+from collections import OrderedDict
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.video.container import (
+    decode_numbered,
+    open_container,
+    read_packets,
+    video_stream,
+)
+from napari_spiderpose.video.index import FrameIndex, Keyframe
+
+CACHE_BYTES = 256 * 2**20
+# A tiny frame takes more memory in bookkeeping than in pixels.
+_FRAME_OVERHEAD_BYTES = 16 * 2**10
+# A seek empties the decoder's pipeline, which costs about as much as this many frames.
+_SEEK_COST_FRAMES = 4
+
+_NumberedPackets = Iterator[tuple[int, av.Packet]]
+
+
+class Decoder:
+    """One position in a file, and the frames lately decoded. For one thread at a time.
+
+    Frames passed on the way to another are kept too. That is what makes reading backwards cheap.
+    """
+
+    def __init__(self, path: Path, index: FrameIndex) -> None:
+        self._path = path
+        self._index = index
+        self._container: av.container.InputContainer | None = None
+        self._ahead: Iterator[tuple[int, av.VideoFrame]] = iter(())
+        self._next_frame: int | None = None
+        self._cache: OrderedDict[int, av.VideoFrame] = OrderedDict()
+
+    def frame(self, wanted: int) -> av.VideoFrame:
+        """Give the frame with this index."""
+        if wanted not in self._cache:
+            self._reach(wanted)
+        self._cache.move_to_end(wanted)
+        return self._cache[wanted]
+
+    def close(self) -> None:
+        """Release the file and the cache. Reading another frame opens the file again."""
+        self._cache.clear()
+        self._close_file()
+
+    def _reach(self, wanted: int) -> None:
+        starts = self._index.starts_for(wanted)
+        if self._is_on_the_way(starts[0], wanted) and self._decode_up_to(wanted):
+            return
+        # Some encoders mark keyframes that give a whole picture only some frames later.
+        for keyframe in starts:
+            self._start_at(keyframe)
+            if self._decode_up_to(wanted):
+                return
+        raise SpiderPoseError(
+            f"Frame {wanted} of {self._path} is damaged. Copy or export the video again, "
+            "or choose a range of frames without it."
+        )
+
+    def _is_on_the_way(self, keyframe: Keyframe, wanted: int) -> bool:
+        position = self._next_frame
+        return position is not None and keyframe.frame - _SEEK_COST_FRAMES <= position <= wanted
+
+    def _decode_up_to(self, wanted: int) -> bool:
+        self._next_frame = None  # Unknown, should the file end or fail below.
+        for index, frame in self._ahead:
+            self._keep(index, frame)
+            if index >= wanted:
+                self._next_frame = index + 1
+                break
+        return wanted in self._cache
+
+    def _keep(self, index: int, frame: av.VideoFrame) -> None:
+        self._cache[index] = frame
+        self._cache.move_to_end(index)
+        frame_bytes = sum(plane.buffer_size for plane in frame.planes) + _FRAME_OVERHEAD_BYTES
+        while len(self._cache) > max(CACHE_BYTES // frame_bytes, 1):
+            self._cache.popitem(last=False)
+
+    def _start_at(self, keyframe: Keyframe) -> None:
+        self._next_frame = None
+        stream, packets = self._seek(keyframe) or self._rewind()
+        packets = itertools.dropwhile(lambda numbered: numbered[0] < keyframe.packet, packets)
+        frame_of_packet = self._index.frame_of_packet
+        # In an open group, frames shown before the keyframe need the group before, so are wrong.
+        self._ahead = (
+            (frame_of_packet[number], frame)
+            for number, frame in decode_numbered(stream, packets)
+            if frame_of_packet.get(number, -1) >= keyframe.frame
+        )
+
+    def _seek(self, keyframe: Keyframe) -> tuple[av.VideoStream, _NumberedPackets] | None:
+        """Land at or before a keyframe. Some formats overshoot, so aim earlier if need be."""
+        container = self._container = self._container or open_container(self._path)
+        stream = video_stream(container, self._path)
+        for aim in self._index.starts_for(keyframe.frame):
+            if aim.timestamp is None:
+                break
+            try:
+                container.seek(aim.timestamp, stream=stream)
+            except av.FFmpegError:
+                break
+            packets = read_packets(container, stream)
+            for packet in packets:
+                number = self._index.packet_at.get((packet.pos, packet.size))
+                if number is not None and number <= keyframe.packet:
+                    return stream, enumerate(itertools.chain([packet], packets), number)
+                if number is not None:
+                    break
+        return None
+
+    def _rewind(self) -> tuple[av.VideoStream, _NumberedPackets]:
+        self._close_file()
+        container = self._container = open_container(self._path)
+        stream = video_stream(container, self._path)
+        return stream, enumerate(read_packets(container, stream))
+
+    def _close_file(self) -> None:
+        self._ahead, self._next_frame = iter(()), None
+        if self._container is not None:
+            self._container.close()
+            self._container = None

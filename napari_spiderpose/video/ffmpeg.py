@@ -1,0 +1,71 @@
+"""Ordinary video files, read through PyAV."""
+
+import copy
+import threading
+from pathlib import Path
+
+import av
+import numpy as np
+
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.video.base import Video, has_colour
+from napari_spiderpose.video.decoder import Decoder
+from napari_spiderpose.video.index import build_index
+from napari_spiderpose.video.pixels import Converter
+
+
+class FFmpegVideo(Video):
+    """A file whose frame `index` is the same picture however it is reached."""
+
+    path: Path
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.name = path.stem
+        self._index = build_index(path)
+        self.n_frames = len(self._index.frame_of_packet)
+        self.playback_fps = self._index.playback_fps
+        self._lock = threading.Lock()
+        self._decoder = Decoder(path, self._index)
+        self._first = self._decoder.frame(0)
+        self._converter = Converter(self._first)
+        self.height, self.width = self.grey(0).shape
+        # A recording may open in the dark, and a keyframe is the cheapest other frame to look at.
+        middle = self._index.starts_for(self.n_frames // 2)[0].frame
+        self.is_colour = any(has_colour(self._read_rgb(index)) for index in {0, middle})
+
+    def reopen(self) -> "FFmpegVideo":
+        """Give a reader with its own decoder and cache, without indexing the file again."""
+        other = copy.copy(self)
+        other._lock = threading.Lock()
+        other._decoder = Decoder(self.path, self._index)
+        other._converter = Converter(self._first)
+        return other
+
+    def close(self) -> None:
+        """Release the file and the cached frames. A later read opens the file again."""
+        with self._lock:
+            self._decoder.close()
+
+    def _read_grey(self, index: int) -> np.ndarray:
+        with self._lock:
+            return self._converter.grey(self._frame(index))
+
+    def _read_rgb(self, index: int) -> np.ndarray:
+        with self._lock:
+            return self._converter.rgb(self._frame(index))
+
+    def _frame(self, index: int) -> av.VideoFrame:
+        try:
+            frame = self._decoder.frame(index)
+        except av.FFmpegError as error:
+            raise SpiderPoseError(
+                f"Cannot read frame {index} of {self.path}: {error.strerror}. "
+                "Check that the file is still there and whole, and open it again."
+            ) from error
+        if (frame.width, frame.height) != (self._first.width, self._first.height):
+            raise SpiderPoseError(
+                f"The picture in {self.path} has changed size by frame {index}. "
+                "Cut the video into parts of one size each."
+            )
+        return frame
