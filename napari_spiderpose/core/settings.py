@@ -1,0 +1,67 @@
+"""Every setting of a tracking run, declared once for the form, the command and the saved file."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
+
+MIN_REGION_PX = 16
+Weight = Annotated[float, Field(ge=0, le=10)]
+
+
+class _Checked(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        """Build from a user's values, with a readable error for a wrong one."""
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            raise SpiderPoseError(f"Wrong setting: {describe_invalid(error)}.") from error
+
+
+class Weights(_Checked):
+    """Factors on the weights that the footage suggests for the energy's four terms."""
+
+    likelihood: Annotated[float, Field(ge=0.1, le=10)] = Field(
+        1.0, description="Trust in each pixel's difference from the background."
+    )
+    contrast: Weight = Field(1.0, description="Cost of an outline where the picture has no edge.")
+    ising: Weight = Field(1.0, description="Cost of any outline. Raise it to drop specks.")
+    shape: Weight = Field(1.0, description="Pull of the stick spider on the segmentation.")
+
+
+class Settings(_Checked):
+    """What to track, and how."""
+
+    body: str = Field("dolomedes", description="A built-in body, or the path of a body file.")
+    fps: float | None = Field(
+        None, gt=0, description="The rate at which the camera recorded, not the playback rate."
+    )
+    px_per_mm: float | None = Field(None, gt=0, description="The picture's scale on the floor.")
+    frames: tuple[int, int | None] = Field(
+        (0, None), description="The first frame to track, and the one to stop before."
+    )
+    region: tuple[int, int, int, int] | None = Field(
+        None, description="Look only inside x0, y0, x1, y1 (the last two excluded)."
+    )
+    near: tuple[float, float] | None = Field(
+        None, description="Pick the animal closest to this pixel in the first frame."
+    )
+    missing_legs: tuple[str, ...] = Field((), description="Legs that this animal has lost.")
+    from_below: bool = Field(False, description="The camera sees the animal's underside.")
+    reverse: bool = Field(False, description="Start at the end and work back.")
+    weights: Weights = Weights()
+
+    @model_validator(mode="after")
+    def _ranges_are_not_empty(self) -> Self:
+        start, stop = self.frames
+        if start < 0 or (stop is not None and stop <= start):
+            raise ValueError("frames must start at 0 or later, and stop after they start")
+        if self.region is not None:
+            x0, y0, x1, y1 = self.region
+            if min(x1 - x0, y1 - y0) < MIN_REGION_PX:
+                raise ValueError(f"the region must be at least {MIN_REGION_PX} pixels each way")
+        return self

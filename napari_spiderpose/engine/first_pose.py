@@ -1,0 +1,158 @@
+"""Finding the animal with no pose to go on from, and learning its proportions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.core.errors import NoAnimalError
+from napari_spiderpose.core.progress import Progress
+from napari_spiderpose.engine.blobs import Blob
+from napari_spiderpose.engine.confidence import body_support
+from napari_spiderpose.engine.fit import TRUNK_LEVEL, Problem
+from napari_spiderpose.engine.observation import LEG_WORTH, Observation, View, observe
+from napari_spiderpose.engine.placement import Placement, leg_growth, place_on_blob, place_on_pins
+from napari_spiderpose.engine.posecut import FrameEnergy
+from napari_spiderpose.engine.proportions import fit_proportions
+from napari_spiderpose.engine.terms import AnglePrior, Pixels, pin_terms
+
+MIN_LEG_PX = 20
+_MIN_SUPPORT = 0.6
+_STAGE = "Fitting the body"
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """A frame that seems to show the animal: its pictures, one a view, and the first one's blob."""
+
+    frame: int
+    pictures: Sequence[np.ndarray]
+    blob: Blob | None
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A pose found from nothing. Its `quality` is about 1 when every leg explains one of its own."""
+
+    frame: int
+    seen: Sequence[Observation]
+    pose: Pose
+    quality: float
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether the user has marked this frame."""
+        return any(view.pins for view in self.seen)
+
+
+def find_pose(views: Sequence[View], animal: Individual, sighting: Sighting) -> Found | None:
+    """Try each placement of the trunk, arrange the legs around it, and keep the least energy."""
+    placements = _placements(views[0], animal, sighting)
+    rest = AnglePrior.at_rest(animal.chains)
+    found = []
+    for placement in placements:
+        start = placement.pose(animal)
+        looks = zip(views, sighting.pictures, strict=True)
+        seen = [o for v, p in looks if (o := observe(v, sighting.frame, animal, start, p))]
+        if seen:
+            energy = FrameEnergy(seen, animal, rest)
+            pose = energy.rearranged(_trunk_settled(energy, start)).pose
+            found.append(rated(sighting.frame, energy, energy.minimise(pose).pose))
+    return max(found, key=lambda f: f.quality, default=None)
+
+
+def is_plausible(found: Found, animal: Individual) -> bool:
+    """Tell a pose on an animal from one that merely lies somewhere."""
+    return min(body_support(found.seen, animal, found.pose)) > _MIN_SUPPORT and found.quality > 0.4
+
+
+def learn_animal(
+    views: Sequence[View], animal: Individual, sightings: Sequence[Sighting], progress: Progress
+) -> tuple[Individual, Mapping[int, Found]]:
+    """Fit the animal's proportions, and give the frames in which its pose is trustworthy."""
+    animal = _sized(views[0], animal, sightings)
+    found: list[Found] = []
+    # A few frames correct the proportions enough for all to be judged fairly.
+    rounds = [sorted(sightings, key=lambda s: not views[0].pins_at(s.frame))[:3], sightings]
+    done, total = 0, sum(map(len, rounds))
+    for batch in rounds:
+        attempts = []
+        for sighting in batch:
+            progress(_STAGE, done, total)
+            attempts.append(find_pose(views, animal, sighting))
+            done += 1
+        found = _best([attempt for attempt in attempts if attempt])
+        if found:
+            animal, found = _refitted(animal, found)
+    trusted = {f.frame: f for f in _best(found) if f.is_pinned or is_plausible(f, animal)}
+    if not trusted:
+        raise NoAnimalError(
+            f"No animal found: something stands out, but the body {animal.plan.name!r} does not "
+            "fit it. Choose another body, narrow the region, or mark the animal with pins."
+        )
+    return animal, trusted
+
+
+def _placements(view: View, animal: Individual, sighting: Sighting) -> list[Placement]:
+    on_blob = [] if sighting.blob is None else place_on_blob(view, animal, sighting.blob)
+    return place_on_pins(view, animal, view.pins_at(sighting.frame)) + on_blob
+
+
+def _sized(view: View, animal: Individual, sightings: Sequence[Sighting]) -> Individual:
+    """Set the size and the legs' length roughly, by the pins if they span the trunk."""
+    ends = {animal.plan.trunk_points[0], animal.plan.trunk_points[-1]}
+    marked = [s for s in sightings if ends <= {pin.keypoint for pin in view.pins_at(s.frame)}]
+    with_blobs = [s for s in marked or sightings if s.blob is not None]
+    placed = [_placements(view, animal, s) for s in marked or with_blobs or sightings]
+    growths = [p[0 if marked else -1].growth for p in placed if p]
+    if not growths:
+        raise NoAnimalError(
+            "No animal found: nothing with legs stands out from the background. Check the video, "
+            "the frames and the region, or pin both ends of the trunk in one frame."
+        )
+    animal = animal.varied({"size": np.log(np.median(growths))})
+    reaches = [
+        np.mean([leg_growth(view, animal, p.pose(animal), s.blob) for p in _placements(view, animal, s)])
+        for s in with_blobs
+        if s.blob is not None
+    ]
+    return animal.varied({"leg_length": np.log(np.median(reaches or [1.0]))})
+
+
+def _trunk_settled(energy: FrameEnergy, start: Pose) -> Pose:
+    """Fit the trunk and its lobes before the legs, which at rest would only mislead it."""
+    animal, core = energy.animal, energy.animal.core
+    terms = [*map(Pixels.wide, energy.seen), *pin_terms(energy.seen, animal, core)]
+    problem = Problem(animal.chains.take(core), terms, energy.rest.take(core), TRUNK_LEVEL)
+    settled = problem.descend(Pose(start.trunk, start.angles[core]), 5)
+    return Pose(settled.trunk, np.concatenate([settled.angles, start.angles[len(core) :]]))
+
+
+def rated(frame: int, energy: FrameEnergy, pose: Pose) -> Found:
+    """Rate a pose by its whole energy, less what a perfect trunk would save."""
+    animal = energy.animal
+    core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
+    perfect = [Pixels(v, v.blank, np.ones_like(v.labels) * (v.drawn(*core).distance < 0), True) for v in energy.seen]
+    trunk = Problem(core[0], perfect, energy.rest.take(animal.core), TRUNK_LEVEL).energy(core[1])
+    saved = trunk.sum() - energy.problem().energy(pose).sum()
+    return Found(frame, energy.seen, pose, saved / (0.5 * LEG_WORTH * len(animal.legs) * len(energy.seen)))
+
+
+def _best(found: Sequence[Found]) -> list[Found]:
+    """Drop the frames that fit clearly worse than the better ones: a leg is probably wrong."""
+    if not found:
+        return []
+    qualities = [f.quality for f in found]
+    bar = min(np.median(qualities), max(qualities) - 0.1)
+    return [f for f in found if f.is_pinned or f.quality >= bar]
+
+
+def _refitted(animal: Individual, found: Sequence[Found]) -> tuple[Individual, list[Found]]:
+    frames, poses = [f.seen for f in found], [f.pose for f in found]
+    for _ in range(2):
+        animal, poses = fit_proportions(animal, frames, poses, steps=5)
+        energies = [FrameEnergy(seen, animal, AnglePrior.at_rest(animal.chains)) for seen in frames]
+        poses = [e.polished(e.rearranged(p).pose) for e, p in zip(energies, poses, strict=True)]
+    return animal, [rated(f.frame, e, p) for f, e, p in zip(found, energies, poses, strict=True)]

@@ -1,0 +1,75 @@
+"""Gauss-Newton descent of a pose, within its joint limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_spiderpose.body.chains import TRUNK_DOF, Chains, Pose, joint_jacobian
+from napari_spiderpose.engine.observation import nodes_of
+from napari_spiderpose.engine.quadratic import NODE_SIZE, NodeModel, Quadratic, Reduced, eliminate
+from napari_spiderpose.engine.terms import AnglePrior, Term
+
+TRUNK_FIXED = np.zeros(TRUNK_DOF, bool)
+TRUNK_FREE = np.ones(TRUNK_DOF, bool)
+# One view says nothing of pitch and roll; height follows from keeping the feet on the floor.
+TRUNK_LEVEL = np.array([True, True, True, True, False, False])
+
+_ANGLE_DAMPING = 8.0
+_LONGEST_STEP_RAD = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Some chains, the terms of their energy, and which of the trunk's parameters may move."""
+
+    chains: Chains
+    terms: Sequence[Term]
+    prior: AnglePrior
+    trunk_free: np.ndarray
+
+    def linearise(self, pose: Pose, by_traits: np.ndarray | None = None) -> Quadratic:
+        """Model the energy in the trunk and the angles, led by any traits whose slopes are given."""
+        nodes = nodes_of(self.chains, pose)
+        model = NodeModel(*nodes.shape[:2])
+        for term in self.terms:
+            term.add_to(model, self.chains, nodes)
+        by_pose = joint_jacobian(self.chains, pose, np.ascontiguousarray(nodes[..., :3]))
+        jacobian = np.zeros((*nodes.shape[:2], NODE_SIZE, by_pose.shape[-1]))
+        jacobian[:, :, :3] = by_pose
+        if by_traits is not None:
+            jacobian = np.concatenate([by_traits, jacobian], axis=-1)
+        quadratic = model.in_parameters(jacobian)
+        self.prior.add_to(quadratic, pose.angles)
+        return quadratic
+
+    def energy(self, pose: Pose) -> np.ndarray:
+        """Give each chain's energy."""
+        return self.linearise(pose).energy
+
+    def descend(self, pose: Pose, steps: int) -> Pose:
+        """Take this many steps."""
+        for _ in range(steps):
+            pose = self.stepped(pose, self.reduce(pose, self.linearise(pose)), np.zeros(0))
+        return pose
+
+    def reduce(self, pose: Pose, quadratic: Quadratic) -> tuple[Reduced, Reduced]:
+        """Solve out the angles, then the trunk. What is left is in the traits, if any."""
+        n = pose.angles.shape[1]
+        slope = quadratic.gradient[:, -n:]
+        # A joint that is pressed against a limit sits this step out.
+        free = np.where(slope > 0, pose.angles > self.chains.lower, pose.angles < self.chains.upper)
+        angles = eliminate(quadratic.gradient, quadratic.hessian, free, np.full(n, _ANGLE_DAMPING))
+        span = self.chains.length.sum(axis=1).max()
+        damping = np.repeat([100 / span**2, 30.0], 3)
+        trunk = eliminate(angles.gradient[None], angles.hessian[None], self.trunk_free[None], damping)
+        return angles, trunk
+
+    def stepped(self, pose: Pose, reduced: tuple[Reduced, Reduced], trait_step: np.ndarray) -> Pose:
+        """Move the pose to the minimum of its model, given the step that the traits take."""
+        angles, trunk = reduced
+        trunk_step = trunk.follow(trait_step)[0]
+        step = angles.follow(np.concatenate([trait_step, trunk_step]))
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP_RAD, 1)
+        moved = np.clip(pose.angles + step, self.chains.lower, self.chains.upper)
+        return Pose(pose.trunk + trunk_step, moved)

@@ -1,0 +1,129 @@
+"""Minimising the POSECUT energy of one frame, summed over its views."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_spiderpose.body.chains import Pose, trunk_rotation
+from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.fit import TRUNK_FIXED, TRUNK_FREE, TRUNK_LEVEL, Problem
+from napari_spiderpose.engine.motion import Forecast
+from napari_spiderpose.engine.observation import Observation, nodes_of
+from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends, obey_pins
+from napari_spiderpose.engine.selection import choose
+from napari_spiderpose.engine.terms import AnglePrior, Pixels, Term, floor_term, pin_terms
+
+# Candidates of one limb whose nodes all lie this close, in leg lengths, are the same.
+_SAME = 0.025
+# A rival is a candidate whose tip lies this far from the chosen one's.
+_RIVAL = 0.12
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A frame's pose, and for each chain the energy by which its best rival lost."""
+
+    pose: Pose
+    margin: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class FrameEnergy:
+    """The energy of one animal in the views of one frame."""
+
+    seen: Sequence[Observation]
+    animal: Individual
+    rest: AnglePrior
+    expected: Forecast | None = None
+
+    def minimise(self, start: Pose) -> Solution:
+        """Descend from a wide prior to a sharp one, try other places for the limbs, and polish."""
+        pose = self.problem(wide=True).descend(start, 3)
+        pose = self.problem().descend(pose, 2)
+        solution = self.rearranged(pose)
+        return Solution(self.polished(solution.pose), solution.margin)
+
+    def polished(self, pose: Pose) -> Pose:
+        """Alternate cuts at a fixed pose with steps at fixed labels."""
+        for steps in (3, 2):
+            for view in self.seen:
+                view.segment(self.animal.chains, pose)
+            pose = self.problem().descend(pose, steps)
+        return pose
+
+    def problem(self, *, wide: bool = False) -> Problem:
+        """Pose the whole body's fit to the present labels."""
+        pixels = [Pixels.wide(view) if wide else Pixels.sharp(view) for view in self.seen]
+        every = np.arange(len(self.animal.chains))
+        free = TRUNK_FREE if len(self.seen) > 1 else TRUNK_LEVEL
+        return Problem(self.animal.chains, [*pixels, *self._pulls(every)], self._prior, free)
+
+    def rearranged(self, pose: Pose) -> Solution:
+        """Hold the trunk, fit each candidate of each limb alone, and keep the best set."""
+        animal = self.animal
+        core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
+        beside_trunk = [Pixels(view, view.drawn(*core), view.labels, False) for view in self.seen]
+        candidates = self._candidates(pose, beside_trunk)
+        which = candidates.chain
+        terms = [*beside_trunk, *self._pulls(which)]
+        problem = Problem(animal.chains.take(which), terms, self.rest.take(which), TRUNK_FIXED)
+        fitted = problem.descend(Pose(pose.trunk, candidates.angles), 3)
+        nodes = nodes_of(problem.chains, fitted)
+        alone = problem.energy(fitted)
+        if self.expected is not None:
+            alone += self.expected.surprise(which, nodes[:, -1, :3])
+        kept = _distinct(which, nodes[..., :3], alone, _SAME * animal.leg_length)
+        which, nodes, chains = which[kept], nodes[kept], problem.chains.take(kept)
+        paired = _disorder(animal, which, nodes, pose)
+        for term in beside_trunk:
+            overlaps = term.canvas.overlaps(term.seen.discs(nodes)[0], chains.solid, term.labels)
+            paired += term.seen.weight * overlaps
+        choice = choose(which, chains.side, alone[kept], paired)
+        angles, margin = pose.angles.copy(), np.full(len(animal.chains), np.inf)
+        for limb, best in choice.chosen.items():
+            angles[limb] = fitted.angles[kept[best]]
+            apart = np.linalg.norm(nodes[:, -1, :3] - nodes[best, -1, :3], axis=1)
+            rivals = (which == limb) & (apart > _RIVAL * animal.leg_length)
+            margin[limb] = choice.regret[rivals].min(initial=np.inf)
+        return Solution(Pose(pose.trunk, angles), margin)
+
+    @property
+    def _prior(self) -> AnglePrior:
+        return self.rest if self.expected is None else self.expected.prior
+
+    def _pulls(self, which: np.ndarray) -> list[Term]:
+        return [floor_term(self.animal, which), *pin_terms(self.seen, self.animal, which)]
+
+    def _candidates(self, pose: Pose, beside_trunk: Sequence[Pixels]) -> Candidates:
+        animal = self.animal
+        groups = [Candidates(animal.limbs, pose.angles[animal.limbs])]
+        groups += [follow_leg_ends(t.seen, t.canvas, animal, pose, self.rest) for t in beside_trunk]
+        groups.append(obey_pins(self.seen, animal, pose, self.rest))
+        if self.expected is not None:
+            groups.append(self.expected.planted)
+        return Candidates.joined(groups)
+
+
+def _distinct(
+    chain: np.ndarray, positions: np.ndarray, cost: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Give the indices of the candidates that have no cheaper twin."""
+    order = np.argsort(cost)
+    chain, positions = chain[order], positions[order]
+    apart = np.abs(positions[:, None, :, :2] - positions[:, :, :2]).max(axis=(2, 3))
+    twins = (chain[:, None] == chain) & (apart < tolerance)
+    return order[~np.tril(twins, -1).any(axis=1)]
+
+
+def _disorder(animal: Individual, chain: np.ndarray, nodes: np.ndarray, pose: Pose) -> np.ndarray:
+    """Cost each two legs of one side whose knees are in the wrong order. Tips may cross freely."""
+    along = np.cumsum(animal.chains.length[animal.legs[0]])
+    knee = 1 + int(np.argmin(np.abs(along - 0.35 * along[-1])))
+    x, y, _ = ((nodes[:, knee, :3] - pose.trunk[:3]) @ trunk_rotation(pose.trunk)).T
+    side = animal.chains.side[chain]
+    bearing = np.arctan2(-x, side * y)
+    is_leg = np.isin(chain, animal.legs)
+    ahead_of = (chain[:, None] < chain) & (side[:, None] == side) & is_leg & is_leg[:, None]
+    cost = ahead_of * 100 * np.clip(bearing[:, None] - bearing, 0, 0.5)
+    return cost + cost.T

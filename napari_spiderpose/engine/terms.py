@@ -1,0 +1,149 @@
+"""The terms of the energy that a pose is fitted by, once the labels are fixed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from napari_spiderpose.body.chains import Chains
+from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.observation import Observation
+from napari_spiderpose.engine.quadratic import NodeModel, Quadratic
+from napari_spiderpose.engine.shape_prior import Canvas
+
+# Stiff enough that no leg's pixels can pull a point a pixel off its pin.
+_PIN_PX = 0.1
+# A pin that the body cannot reach pulls no harder than one this many tolerances away.
+_PIN_YIELDS = 20.0
+
+
+class Term(Protocol):
+    """A part of the energy that depends on where the nodes are."""
+
+    def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
+        """Add its value, gradient and curvature at these nodes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """One view's shape prior, for chains that share the picture or that are each tried alone."""
+
+    seen: Observation
+    canvas: Canvas
+    labels: np.ndarray
+    together: bool
+    margin_px: float = 0.0
+
+    @classmethod
+    def sharp(cls, seen: Observation) -> "Pixels":
+        """Make the precise term for a whole body."""
+        return cls(seen, seen.blank, seen.labels, True)
+
+    @classmethod
+    def wide(cls, seen: Observation) -> "Pixels":
+        """Make the term that draws a whole body in from further away."""
+        canvas, labels, margin = seen.wide
+        return cls(seen, canvas, labels, True, margin)
+
+    def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
+        """Add the cost of the labels under the chains' prior."""
+        discs, by_node = self.seen.discs(nodes)
+        discs[..., 2] += self.margin_px
+        blocks = self.canvas.cost(discs, chains.solid, self.labels, together=self.together)
+        model.add_discs(self.seen.weight, by_node, blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class Springs:
+    """Pull nodes towards places (C, N, 2) in one view, with stiffnesses (C, N, 2, 2)."""
+
+    seen: Observation
+    target: np.ndarray
+    stiffness: np.ndarray
+    yields_at: float = np.inf
+
+    def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
+        """Add a cost that is quadratic near the targets, and linear beyond `yields_at`."""
+        discs, by_node = self.seen.discs(nodes)
+        offset = discs[..., :2] - self.target
+        force = np.einsum("cnij,cnj->cni", self.stiffness, offset)
+        squared = np.einsum("cni,cni->cn", force, offset)
+        softening = 1 / np.sqrt(1 + squared / self.yields_at**2)
+        gradient, own = np.zeros(discs.shape), np.zeros((*discs.shape, 3))
+        gradient[..., :2] = force * softening[..., None]
+        own[..., :2, :2] = self.stiffness * softening[..., None, None]
+        energy = (squared / (1 + 1 / softening)).sum(axis=1)
+        model.add_discs(1.0, by_node, (energy, gradient, own, np.zeros_like(own[:, 1:])))
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Pull each chain's tip towards a place (C, 3) in the world, with stiffnesses (C, 3)."""
+
+    target: np.ndarray
+    stiffness: np.ndarray
+
+    def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
+        """Add a quadratic cost."""
+        offset = nodes[:, -1, :3] - self.target
+        model.energy += 0.5 * np.sum(self.stiffness * offset**2, axis=1)
+        model.gradient[:, -1, :3] += self.stiffness * offset
+        model.own[:, -1, [0, 1, 2], [0, 1, 2]] += self.stiffness
+
+
+def pin_terms(seen: Sequence[Observation], animal: Individual, which: np.ndarray) -> list[Term]:
+    """Make the springs of this frame's pins, for the chains `which`."""
+    terms: list[Term] = []
+    for view in (view for view in seen if view.pins):
+        target = np.zeros((*animal.chains.radius.shape, 2))
+        stiffness = np.zeros((*target.shape, 2))
+        for pin in view.pins:
+            node = animal.nodes[pin.keypoint]
+            target[node] = view.to_window(np.array([pin.x, pin.y]))
+            stiffness[node] = np.eye(2) * (view.evidence.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
+        terms.append(Springs(view, target[which], stiffness[which], _PIN_YIELDS))
+    return terms
+
+
+def floor_term(animal: Individual, which: np.ndarray) -> Term:
+    """Keep feet near the floor, which tells one view how a foreshortened leg must be arched."""
+    stiffness = np.zeros((len(animal.chains), 3))
+    stiffness[animal.legs, 2] = (0.1 * animal.leg_length) ** -2
+    return Reach(np.zeros((len(which), 3)), stiffness[which])
+
+
+@dataclass(frozen=True, eq=False)
+class AnglePrior:
+    """A Gaussian over each chain's angles: mean (C, 2 S) and precision (C, 2 S, 2 S)."""
+
+    mean: np.ndarray
+    precision: np.ndarray
+
+    @classmethod
+    def at_rest(cls, chains: Chains) -> "AnglePrior":
+        """Expect angles near their rest, but let a limb arch or flatten as a whole."""
+        n = chains.n_segments
+        spread = (chains.upper - chains.lower) / np.repeat([5.0, 8.0], n) + 1e-3
+        arch = 0.7 * chains.rest * (chains.upper > chains.lower)
+        covariance = spread[:, None] ** 2 * np.eye(2 * n) + arch[:, None] * arch[..., None]
+        return cls(chains.rest, np.linalg.inv(covariance))
+
+    def take(self, which: np.ndarray) -> "AnglePrior":
+        """Select chains."""
+        return AnglePrior(self.mean[which], self.precision[which])
+
+    def also_near(self, angles: np.ndarray, spread: float) -> "AnglePrior":
+        """Multiply by an isotropic Gaussian around `angles`."""
+        precision = self.precision + np.eye(angles.shape[1]) / spread**2
+        pull = self.precision @ self.mean[..., None] + angles[..., None] / spread**2
+        return AnglePrior(np.linalg.solve(precision, pull)[..., 0], precision)
+
+    def add_to(self, quadratic: Quadratic, angles: np.ndarray) -> None:
+        """Add to the last parameters of `quadratic`."""
+        n = angles.shape[1]
+        offset = angles - self.mean
+        force = (self.precision @ offset[..., None])[..., 0]
+        quadratic.energy += 0.5 * np.sum(force * offset, axis=1)
+        quadratic.gradient[:, -n:] += force
+        quadratic.hessian[:, -n:, -n:] += self.precision
