@@ -1,0 +1,28 @@
+"""The simulator's own camera, so that its truth does not depend on the tracker's."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+class Projector(Protocol):
+    """All that rendering needs of a camera. Every `calibration.camera.Camera` is one."""
+
+    def project(self, xyz: np.ndarray) -> np.ndarray:
+        """Give the pixels (..., 2) at which points (..., 3) appear."""
+
+
+@dataclass(frozen=True)
+class DownwardCamera:
+    """A pinhole above the world's origin, with the world's x to the right and its y up."""
+
+    width: int
+    height: int
+    px_per_mm: float  # on the floor
+    altitude_mm: float = 600.0
+
+    def project(self, xyz: np.ndarray) -> np.ndarray:
+        """Give the pixels (..., 2) at which points (..., 3) appear."""
+        scale = self.px_per_mm / (1 - xyz[..., 2:] / self.altitude_mm)
+        return xyz[..., :2] * [1, -1] * scale + np.array([self.width - 1, self.height - 1]) / 2
