@@ -21,6 +21,10 @@ CACHE_BYTES = 256 * 2**20
 _FRAME_OVERHEAD_BYTES = 16 * 2**10
 # A seek empties the decoder's pipeline, which costs about as much as this many frames.
 _SEEK_COST_FRAMES = 4
+# A step back by no more than this is likely to be followed by another.
+_BACKWARD_STEP_FRAMES = 32
+# Codecs that say reliably which frames no other frame needs.
+_SKIPPING_CODECS = ("h264", "mpeg2video")
 
 _NumberedPackets = Iterator[tuple[int, av.Packet]]
 
@@ -28,7 +32,8 @@ _NumberedPackets = Iterator[tuple[int, av.Packet]]
 class Decoder:
     """One position in a file, and the frames lately decoded. For one thread at a time.
 
-    Frames passed on the way to another are kept too. That is what makes reading backwards cheap.
+    On the way to a frame, those that it does not depend on are skipped. After a step back they
+    are all decoded and kept instead, which is what makes reading backwards cheap.
     """
 
     def __init__(self, path: Path, index: FrameIndex) -> None:
@@ -37,12 +42,17 @@ class Decoder:
         self._container: av.container.InputContainer | None = None
         self._ahead: Iterator[tuple[int, av.VideoFrame]] = iter(())
         self._next_frame: int | None = None
+        self._last_wanted = 0
+        self._skip_before = 0
         self._cache: OrderedDict[int, av.VideoFrame] = OrderedDict()
 
     def frame(self, wanted: int) -> av.VideoFrame:
         """Give the frame with this index."""
         if wanted not in self._cache:
+            steps_back = 0 < self._last_wanted - wanted <= _BACKWARD_STEP_FRAMES
+            self._skip_before = 0 if steps_back else wanted
             self._reach(wanted)
+        self._last_wanted = wanted
         self._cache.move_to_end(wanted)
         return self._cache[wanted]
 
@@ -87,15 +97,24 @@ class Decoder:
 
     def _start_at(self, keyframe: Keyframe) -> None:
         self._next_frame = None
+        # Opening the file again would leave the old decoder's memory stranded in the heap.
         stream, packets = self._seek(keyframe) or self._rewind()
         packets = itertools.dropwhile(lambda numbered: numbered[0] < keyframe.packet, packets)
         frame_of_packet = self._index.frame_of_packet
         # In an open group, frames shown before the keyframe need the group before, so are wrong.
         self._ahead = (
             (frame_of_packet[number], frame)
-            for number, frame in decode_numbered(stream, packets)
+            for number, frame in decode_numbered(stream, self._skipping(stream, packets))
             if frame_of_packet.get(number, -1) >= keyframe.frame
         )
+
+    def _skipping(self, stream: av.VideoStream, packets: _NumberedPackets) -> _NumberedPackets:
+        codec = stream.codec_context
+        for number, packet in packets:
+            if codec.name in _SKIPPING_CODECS:
+                is_early = self._index.frame_of_packet.get(number, 0) < self._skip_before
+                codec.skip_frame = "NONREF" if is_early else "DEFAULT"
+            yield number, packet
 
     def _seek(self, keyframe: Keyframe) -> tuple[av.VideoStream, _NumberedPackets] | None:
         """Land at or before a keyframe. Some formats overshoot, so aim earlier if need be."""

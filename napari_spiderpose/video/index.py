@@ -60,6 +60,10 @@ class _Packet(NamedTuple):
     is_shown: bool
     is_whole: bool
 
+    @property
+    def timestamp(self) -> int | None:
+        return self.dts if self.pts is None else self.pts
+
 
 def build_index(path: Path) -> FrameIndex:
     """Read through a file's packets once, and refuse it if it is cut short or too large."""
@@ -136,12 +140,11 @@ def _order_by_decoding(path: Path, limit: int | None) -> list[int]:
 
 def _keyframes(packets: list[_Packet], order: list[int]) -> list[Keyframe]:
     # The file's start always serves, even where an edit list hides its first keyframe.
-    keyframes = [Keyframe(0, 0, None)]
+    keyframes = [Keyframe(0, 0, packets[0].timestamp)]
     for frame, number in enumerate(order):
         packet = packets[number]
         if packet.is_keyframe and frame > 0:
-            timestamp = packet.dts if packet.pts is None else packet.pts
-            keyframes.append(Keyframe(frame, number, timestamp))
+            keyframes.append(Keyframe(frame, number, packet.timestamp))
     return keyframes
 
 

@@ -97,16 +97,18 @@ def test_a_long_jump_skips_the_groups_between(make_video, starts):
 
 def test_reading_backwards_decodes_each_group_once(make_video, starts):
     with open_video(make_video(options=B_FRAMES)) as opened, opened.reopen() as video:
+        video.grey(48)
         starts.clear()
-        for index in reversed(range(60)):
+        for index in reversed(range(48)):
             video.grey(index)
-    assert starts == [48, 36, 24, 12, 0]
+    assert starts == [36, 24, 12, 0]
 
 
 def test_the_cache_forgets_old_frames(make_video, monkeypatch, starts):
     monkeypatch.setattr(decoder, "CACHE_BYTES", 10 * 640 * 480 * 3 // 2)
     with open_video(make_video(options=B_FRAMES, shape=(480, 640), n_frames=24)) as video:
-        video.grey(23)
+        for index in range(24):
+            video.grey(index)
         starts.clear()
         video.grey(18)
         assert starts == []
