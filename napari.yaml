@@ -1,0 +1,1 @@
+napari_spiderpose/napari.yaml
