@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -12,6 +13,11 @@ from napari_spiderpose.core.errors import SpiderPoseError
 # Left out: playlists, which name other files and hosts, and the readers of still pictures and
 # text, which make a "video" of almost anything.
 _FORMATS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,m4v,h264,hevc,asf,flv,ogg,mxf,nut,dv,cine"
+# Cameras write tags in any code page. PyAV accepts them unasked from version 19, which has no
+# such option.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 
 
 def open_container(path: Path) -> InputContainer:
@@ -19,7 +25,7 @@ def open_container(path: Path) -> InputContainer:
     return av.open(
         f"file:{path}",
         container_options={"format_whitelist": _FORMATS, "protocol_whitelist": "file"},
-        metadata_errors="replace",
+        **_LENIENT_TAGS,
     )
 
 
@@ -34,7 +40,7 @@ def video_stream(container: InputContainer, path: Path) -> av.VideoStream:
                 "Export it again from the camera's software as H.264 mp4 or uncompressed avi."
             )
         if not stream.codec_context.is_open:
-            stream.thread_type = "AUTO"
+            stream.codec_context.thread_type = "AUTO"
         return stream
     raise SpiderPoseError(
         f"{path} holds no video, only sound or other data. Choose the file with the footage."

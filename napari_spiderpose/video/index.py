@@ -98,9 +98,10 @@ def cut_short_error(path: Path, n_readable: int) -> SpiderPoseError:
 
 
 def _check_size(path: Path, stream: av.VideoStream) -> None:
-    if max(stream.width, stream.height) > MAX_SIDE_PX:
+    codec = stream.codec_context
+    if max(codec.width, codec.height) > MAX_SIDE_PX:
         raise SpiderPoseError(
-            f"{path} is {stream.width} x {stream.height} pixels, and the limit is {MAX_SIDE_PX} "
+            f"{path} is {codec.width} x {codec.height} pixels, and the limit is {MAX_SIDE_PX} "
             "each way. Crop it or scale it down."
         )
 

@@ -55,8 +55,9 @@ def _encode(
 ) -> None:
     options = {"crf": str(quality), "preset": "veryfast", **_COLOUR_TAGS}
     stream = container.add_stream("h264", Fraction(fps).limit_denominator(1001), options)
-    stream.height, stream.width = (side + side % 2 for side in shape[:2])
-    stream.pix_fmt = "yuv420p"
+    codec = stream.codec_context
+    codec.height, codec.width = (side + side % 2 for side in shape[:2])
+    codec.pix_fmt = "yuv420p"
     reformatter = VideoReformatter()
     for pixels in frames:
         if pixels.dtype != np.uint8 or pixels.shape != shape or shape[2:] not in ((), (3,)):

@@ -40,8 +40,8 @@ def make_video(tmp_path):
         pictures = pictures or [numbered_picture(n, shape) for n in range(n_frames)]
         with av.open(str(tmp_path / name), "w", options=muxing) as container:
             stream = container.add_stream(codec, 25, options or {})
-            stream.height, stream.width = pictures[0].shape[:2]
-            stream.pix_fmt = pix_fmt
+            stream.codec_context.height, stream.codec_context.width = pictures[0].shape[:2]
+            stream.codec_context.pix_fmt = pix_fmt
             if prepare:
                 prepare(stream)
             for number, picture in enumerate(pictures):

@@ -104,6 +104,13 @@ def test_data_appended_by_a_phone_is_no_truncation(make_video):
         assert video.n_frames == 60
 
 
+def test_tags_in_a_legacy_code_page_do_no_harm(make_video):
+    path = make_video("a.avi")
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"\xe9t\xe9 "))
+    with open_video(path) as video:
+        assert video.n_frames == 60
+
+
 def test_a_damaged_frame_is_named_and_its_neighbours_still_read(make_video, number_in):
     path = make_video("a.avi", "mjpeg", pix_fmt="yuvj420p")
     with av.open(str(path)) as container:
