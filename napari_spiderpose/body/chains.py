@@ -1,9 +1,9 @@
 """Jointed chains of tapered capsules, and their kinematics.
 
-The trunk's frame has x forwards, y to the animal's left and z up. A segment's direction is an
-azimuth in the trunk's plane and an elevation out of it, each the sum of the joints before it.
-So a joint's *swing* is the angle seen from above, where the published limits were measured,
-and positive swing is forwards on either side. Positive *lift* is upwards.
+The trunk's frame has x forwards, y to the animal's left and z up. Each joint is two hinges in the
+frame of the segment before it: a *swing* sideways, positive forwards on either side, then a
+*lift*, positive upwards. Between the two hinges of its second joint a chain may also *roll*,
+which tilts the plane that a leg arches in, positive tipping the knee forwards.
 """
 
 from dataclasses import dataclass, fields
@@ -12,13 +12,14 @@ import numpy as np
 from numba import njit
 
 TRUNK_DOF = 6
+ROLL_JOINT = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
     """C chains of S segments each. Shorter ones are padded with segments of no length.
 
-    A chain's 2 S angles are its swings followed by its lifts, in radians.
+    A chain's A = 2 S + 1 angles are its swings, its lifts and its roll, in radians.
     """
 
     root: np.ndarray  # (C, 3), in the trunk's frame
@@ -28,9 +29,9 @@ class Chains:
     radius: np.ndarray  # (C, S + 1), as seen from above
     flatness: np.ndarray  # (C,) height over width
     solid: np.ndarray  # (C, S) whether the segment is drawn as a capsule
-    rest: np.ndarray  # (C, 2 S)
-    lower: np.ndarray  # (C, 2 S)
-    upper: np.ndarray  # (C, 2 S)
+    rest: np.ndarray  # (C, A)
+    lower: np.ndarray  # (C, A)
+    upper: np.ndarray  # (C, A)
 
     def __len__(self) -> int:
         return len(self.root)
@@ -50,20 +51,22 @@ class Pose:
     """Where a body is and how its joints are bent."""
 
     trunk: np.ndarray  # x, y, z of the trunk's centre; yaw, pitch (nose up), roll (left side up)
-    angles: np.ndarray  # (C, 2 S)
+    angles: np.ndarray  # (C, A)
 
 
 def joint_positions(chains: Chains, pose: Pose) -> np.ndarray:
     """Give every chain's nodes in the world, shaped (C, S + 1, 3)."""
-    return _positions(
+    return _unfold(chains, pose)[0]
+
+
+def joint_jacobian(chains: Chains, pose: Pose) -> np.ndarray:
+    """Differentiate the nodes by the trunk and by their own chain: (C, S + 1, 3, 6 + A)."""
+    return _jacobian(pose.trunk, *_unfold(chains, pose))
+
+
+def _unfold(chains: Chains, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
+    return _nodes_and_hinges(
         pose.trunk, pose.angles, chains.root, chains.side, chains.direction, chains.length
-    )
-
-
-def joint_jacobian(chains: Chains, pose: Pose, positions: np.ndarray) -> np.ndarray:
-    """Differentiate `positions` by the trunk and by their own chain: (C, S + 1, 3, 6 + 2 S)."""
-    return _jacobian(
-        pose.trunk, pose.angles, positions, chains.side, chains.direction, chains.length
     )
 
 
@@ -82,79 +85,73 @@ def trunk_rotation(trunk: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _positions(
+def _nodes_and_hinges(
     trunk: np.ndarray,
     angles: np.ndarray,
     root: np.ndarray,
     side: np.ndarray,
     direction: np.ndarray,
     length: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the nodes (C, S + 1, 3), and the axis (C, A, 3) about which each angle turns."""
     n_chains, n = length.shape
-    turn = trunk_rotation(trunk)
-    positions = np.empty((n_chains, n + 1, 3))
+    turn, frame = trunk_rotation(trunk), np.empty((3, 3))
+    nodes, hinges = np.empty((n_chains, n + 1, 3)), np.empty((n_chains, 2 * n + 1, 3))
     for c in range(n_chains):
-        x, y, z = root[c, 0], root[c, 1], root[c, 2]
-        azimuth, elevation = direction[c], 0.0
-        for k in range(n + 1):
+        for i in range(3):
+            nodes[c, 0, i] = trunk[i]
+            for j in range(3):
+                nodes[c, 0, i] += turn[i, j] * root[c, j]
+                frame[i, j] = turn[i, j]
+        _hinge(frame, 2, side[c], direction[c], hinges[c, 0])
+        for k in range(n):
+            _hinge(frame, 2, -side[c], angles[c, k], hinges[c, k])
+            if k == ROLL_JOINT:
+                _hinge(frame, 0, side[c], angles[c, 2 * n], hinges[c, 2 * n])
+            _hinge(frame, 1, -1.0, angles[c, n + k], hinges[c, n + k])
             for i in range(3):
-                positions[c, k, i] = trunk[i] + turn[i, 0] * x + turn[i, 1] * y + turn[i, 2] * z
-            if k < n:
-                azimuth -= angles[c, k]
-                elevation += angles[c, n + k]
-                flat = length[c, k] * np.cos(elevation)
-                x += flat * np.cos(azimuth)
-                y += flat * np.sin(azimuth) * side[c]
-                z += length[c, k] * np.sin(elevation)
-    return positions
+                nodes[c, k + 1, i] = nodes[c, k, i] + length[c, k] * frame[i, 0]
+    return nodes, hinges
 
 
 @njit(cache=True, nogil=True)
-def _jacobian(
-    trunk: np.ndarray,
-    angles: np.ndarray,
-    positions: np.ndarray,
-    side: np.ndarray,
-    direction: np.ndarray,
-    length: np.ndarray,
-) -> np.ndarray:
-    n_chains, n = length.shape
-    turn = trunk_rotation(trunk)
-    jacobian = np.zeros((n_chains, n + 1, 3, TRUNK_DOF + 2 * n))
+def _hinge(frame: np.ndarray, axis: int, sense: float, angle: float, hinge: np.ndarray) -> None:
+    """Turn a frame about one of its own axes, and note that axis."""
+    a, b = (axis + 1) % 3, (axis + 2) % 3
+    cos, sin = np.cos(angle), sense * np.sin(angle)
+    for i in range(3):
+        hinge[i] = sense * frame[i, axis]
+        u, v = frame[i, a], frame[i, b]
+        frame[i, a], frame[i, b] = cos * u + sin * v, cos * v - sin * u
+
+
+@njit(cache=True, nogil=True)
+def _jacobian(trunk: np.ndarray, nodes: np.ndarray, hinges: np.ndarray) -> np.ndarray:
+    n_chains, n_nodes = nodes.shape[:2]
+    n = n_nodes - 1
+    axes = np.zeros((3, 3))
+    axes[0, 2], axes[1, 0], axes[1, 1] = 1.0, np.sin(trunk[3]), -np.cos(trunk[3])
+    for i in range(3):
+        axes[2, i] = trunk_rotation(trunk)[i, 0]
+    jacobian = np.zeros((n_chains, n_nodes, 3, TRUNK_DOF + 2 * n + 1))
     for c in range(n_chains):
-        for k in range(n + 1):
-            _fill_trunk_columns(jacobian[c, k], positions[c, k], trunk, turn)
-        azimuth, elevation = direction[c], 0.0
-        for k in range(n):
-            azimuth -= angles[c, k]
-            elevation += angles[c, n + k]
-            flat, rise = length[c, k] * np.cos(elevation), length[c, k] * np.sin(elevation)
-            ahead, out = np.cos(azimuth), np.sin(azimuth)
-            for i in range(3):
-                by_swing = flat * (turn[i, 0] * out - turn[i, 1] * ahead * side[c])
-                by_lift = turn[i, 2] * flat - rise * (
-                    turn[i, 0] * ahead + turn[i, 1] * out * side[c]
-                )
-                # Every joint up to this one turns this segment alike.
-                for j in range(TRUNK_DOF, TRUNK_DOF + k + 1):
-                    jacobian[c, k + 1, i, j] = jacobian[c, k, i, j] + by_swing
-                    jacobian[c, k + 1, i, n + j] = jacobian[c, k, i, n + j] + by_lift
+        for k in range(n_nodes):
+            for j in range(3):
+                jacobian[c, k, j, j] = 1.0
+                _turning(jacobian[c, k], 3 + j, axes[j], trunk, nodes[c, k])
+            for j in range(2 * n + 1):
+                joint = ROLL_JOINT if j == 2 * n else j % n
+                if joint < k:
+                    _turning(jacobian[c, k], TRUNK_DOF + j, hinges[c, j], nodes[c, joint], nodes[c, k])
     return jacobian
 
 
-@njit(cache=True, nogil=True)
-def _fill_trunk_columns(
-    block: np.ndarray, point: np.ndarray, trunk: np.ndarray, turn: np.ndarray
+@njit(cache=True, nogil=True, inline="always")
+def _turning(
+    block: np.ndarray, column: int, axis: np.ndarray, pivot: np.ndarray, point: np.ndarray
 ) -> None:
-    x, y, z = point[0] - trunk[0], point[1] - trunk[1], point[2] - trunk[2]
-    block[0, 0] = block[1, 1] = block[2, 2] = 1.0
-    axes = (
-        (0.0, 0.0, 1.0),
-        (np.sin(trunk[3]), -np.cos(trunk[3]), 0.0),
-        (turn[0, 0], turn[1, 0], turn[2, 0]),
-    )
-    for j in range(3):
-        ax, ay, az = axes[j]
-        block[0, 3 + j] = ay * z - az * y
-        block[1, 3 + j] = az * x - ax * z
-        block[2, 3 + j] = ax * y - ay * x
+    """Fill a column with the velocity of a point that turns about an axis."""
+    x, y, z = point[0] - pivot[0], point[1] - pivot[1], point[2] - pivot[2]
+    block[0, column] = axis[1] * z - axis[2] * y
+    block[1, column] = axis[2] * x - axis[0] * z
+    block[2, column] = axis[0] * y - axis[1] * x

@@ -156,6 +156,7 @@ class _Chain:
     solid: np.ndarray
     rest: np.ndarray
     span: np.ndarray
+    roll_span: float = 0.0
 
 
 def _ellipsoid(
@@ -200,6 +201,7 @@ def _limb(
         solid=np.ones(len(level), bool),
         rest=np.radians([level, pair.lift_deg or level]),
         span=np.radians([pair.swing_range_deg, pair.lift_range_deg or level]),
+        roll_span=np.radians(pair.roll_range_deg),
     )
 
 
@@ -211,6 +213,8 @@ def _stack(parts: Sequence[_Chain]) -> Chains:
         values = [getattr(part, name) for part in parts]
         columns[name] = _padded(values, widths[name]) if name in widths else np.array(values)
     rest, span = (columns.pop(name).reshape(len(parts), 2 * n) for name in ("rest", "span"))
+    rest = np.column_stack([rest, np.zeros(len(parts))])
+    span = np.column_stack([span, columns.pop("roll_span")])
     return Chains(**columns, rest=rest, lower=rest - span / 2, upper=rest + span / 2)
 
 

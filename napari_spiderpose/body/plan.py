@@ -57,6 +57,7 @@ class LimbPair(_Part):
     swing_range_deg: list[Range]
     lift_deg: list[Angle] = []
     lift_range_deg: list[Range] = []
+    roll_range_deg: Range = 0
 
     @model_validator(mode="after")
     def _lists_match(self) -> Self:

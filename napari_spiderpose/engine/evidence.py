@@ -10,10 +10,8 @@ from napari_spiderpose.engine.background import Background
 
 # Longer legs are binned down to this, which costs no accuracy and bounds the time a frame.
 _MAX_LEG_PX = 220
-# In shares of the animal's contrast: a broad patch up to this dark is shade...
+# A broad patch of up to this share of the animal's contrast is shade.
 _DEEPEST_SHADE = 0.25
-# ...and a thin ridge counts as a whole leg from this height, as half of one below it.
-_FAINTEST_LEG = 0.3
 # Neighbouring pixels are not independent, so none may be surer than this many nats.
 _MOST_LOG_ODDS = 8.0
 
@@ -26,6 +24,8 @@ class Evidence:
     ----------
     corner, binning
         The whole-frame pixel at the window's top left, and how many make up one of ours each way.
+    rise
+        Each pixel's difference from the background and any shade, in the animal's contrast.
     coverage
         How much of each pixel the animal seems to cover, from 0 to 1.
     log_odds
@@ -39,6 +39,7 @@ class Evidence:
 
     corner: np.ndarray
     binning: int
+    rise: np.ndarray
     coverage: np.ndarray
     log_odds: np.ndarray
     contrast: np.ndarray
@@ -58,19 +59,25 @@ def gather_evidence(
     *,
     origin: np.ndarray,
     leg_px: float,
+    faintest_leg: float,
     weights: Weights,
 ) -> Evidence:
-    """Weigh a box of a region's picture, whose top left is the whole-frame pixel `origin`."""
+    """Weigh a box of a region's picture, whose top left is the whole-frame pixel `origin`.
+
+    A ridge counts as a whole leg from a rise of `faintest_leg`, and as none below half of that.
+    """
     binning = int(np.ceil(leg_px / _MAX_LEG_PX))
     difference = _binned(background.difference(picture, box), binning)
     noise = _binned(background.noise[box] * np.abs(background.per_level[box]), binning)
-    rise, height = _ridges(difference, noise, leg_px / binning)
+    rise, height = _ridges(difference, leg_px / binning)
+    height = np.maximum(height, np.maximum(5 * noise, faintest_leg))
     share = rise / height
     # The log ratio of two Gaussians of one width, at the background and at the local ridge.
     sharpness = np.minimum((height / noise) ** 2, 2 * _MOST_LOG_ODDS)
     return Evidence(
         corner=origin + [box[1].start, box[0].start],
         binning=binning,
+        rise=rise,
         coverage=np.clip(share, 0, 1),
         log_odds=np.float32(weights.likelihood) * sharpness * (share - 0.5),
         contrast=np.float32(0.6 * weights.contrast) * _sameness(difference),
@@ -86,9 +93,7 @@ def _binned(picture: np.ndarray, binning: int) -> np.ndarray:
     return cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA)
 
 
-def _ridges(
-    difference: np.ndarray, noise: np.ndarray, leg_px: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _ridges(difference: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:
     """Measure each pixel, and the highest near it, above any shade that they lie in.
 
     Thin, pale and blurred legs never reach the animal's full contrast. Judged against their own
@@ -98,8 +103,7 @@ def _ridges(
     shade = cv2.morphologyEx(difference, cv2.MORPH_OPEN, wider_than_a_leg)
     rise = difference - np.clip(shade, 0, _DEEPEST_SHADE)
     across_an_edge = np.ones((max(5, int(0.04 * leg_px) | 1),) * 2, np.uint8)
-    height = np.maximum(cv2.dilate(rise, across_an_edge), _FAINTEST_LEG)
-    return rise, np.maximum(height, 5 * noise)
+    return rise, cv2.dilate(rise, across_an_edge)
 
 
 def _sameness(difference: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Finding the animal with no pose to go on from, and learning its proportions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.core.progress import Progress
-from napari_spiderpose.engine.blobs import Blob
+from napari_spiderpose.engine.blobs import Blob, distance_to
 from napari_spiderpose.engine.confidence import body_support
 from napari_spiderpose.engine.fit import TRUNK_LEVEL, Problem
 from napari_spiderpose.engine.observation import LEG_WORTH, Observation, View, observe
@@ -70,8 +70,8 @@ def is_plausible(found: Found, animal: Individual) -> bool:
 
 def learn_animal(
     views: Sequence[View], animal: Individual, sightings: Sequence[Sighting], progress: Progress
-) -> tuple[Individual, Mapping[int, Found]]:
-    """Fit the animal's proportions, and give the frames in which its pose is trustworthy."""
+) -> tuple[Sequence[View], Individual, Mapping[int, Found]]:
+    """Learn the animal's look and proportions, and give the frames in which its pose is trustworthy."""
     animal = _sized(views[0], animal, sightings)
     found: list[Found] = []
     # A few frames correct the proportions enough for all to be judged fairly.
@@ -86,13 +86,14 @@ def learn_animal(
         found = _best([attempt for attempt in attempts if attempt])
         if found:
             animal, found = _refitted(animal, found)
+            views = [_above_clutter(view, animal, found) for view in views]
     trusted = {f.frame: f for f in _best(found) if f.is_pinned or is_plausible(f, animal)}
     if not trusted:
         raise NoAnimalError(
             f"No animal found: something stands out, but the body {animal.plan.name!r} does not "
             "fit it. Choose another body, narrow the region, or mark the animal with pins."
         )
-    return animal, trusted
+    return views, animal, trusted
 
 
 def _placements(view: View, animal: Individual, sighting: Sighting) -> list[Placement]:
@@ -156,3 +157,13 @@ def _refitted(animal: Individual, found: Sequence[Found]) -> tuple[Individual, l
         energies = [FrameEnergy(seen, animal, AnglePrior.at_rest(animal.chains)) for seen in frames]
         poses = [e.polished(e.rearranged(p).pose) for e, p in zip(energies, poses, strict=True)]
     return animal, [rated(f.frame, e, p) for f, e, p in zip(found, energies, poses, strict=True)]
+
+
+def _above_clutter(view: View, animal: Individual, found: Sequence[Found]) -> View:
+    """Trust faint legs in clean footage, but not where the legs' shadows are as strong."""
+    clutter = []
+    for pose, seen in ((f.pose, o) for f in found for o in f.seen if o.view.name == view.name):
+        away = distance_to(seen.drawn(animal.chains, pose).distance < 0) / seen.leg_px
+        beside = seen.evidence.rise[(away > 0.05) & (away < 0.25)]
+        clutter.append(np.percentile(beside, 99) if len(beside) else 0.0)
+    return replace(view, faintest_leg=float(np.clip(2.8 * np.median(clutter or [0]), 0.25, 0.6)))

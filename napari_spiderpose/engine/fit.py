@@ -34,12 +34,12 @@ class Problem:
         model = NodeModel(*nodes.shape[:2])
         for term in self.terms:
             term.add_to(model, self.chains, nodes)
-        by_pose = joint_jacobian(self.chains, pose, np.ascontiguousarray(nodes[..., :3]))
+        by_pose = joint_jacobian(self.chains, pose)
         jacobian = np.zeros((*nodes.shape[:2], NODE_SIZE, by_pose.shape[-1]))
         jacobian[:, :, :3] = by_pose
         if by_traits is not None:
             jacobian = np.concatenate([by_traits, jacobian], axis=-1)
-        quadratic = model.in_parameters(jacobian)
+        quadratic = model.in_parameters(jacobian, pose.angles.shape[1])
         self.prior.add_to(quadratic, pose.angles)
         return quadratic
 
@@ -55,14 +55,14 @@ class Problem:
 
     def reduce(self, pose: Pose, quadratic: Quadratic) -> tuple[Reduced, Reduced]:
         """Solve out the angles, then the trunk. What is left is in the traits, if any."""
-        n = pose.angles.shape[1]
-        slope = quadratic.gradient[:, -n:]
-        # A joint that is pressed against a limit sits this step out.
-        free = np.where(slope > 0, pose.angles > self.chains.lower, pose.angles < self.chains.upper)
-        angles = eliminate(quadratic.gradient, quadratic.hessian, free, np.full(n, _ANGLE_DAMPING))
+        least = np.maximum(self.chains.lower - pose.angles, -_LONGEST_STEP_RAD)
+        most = np.minimum(self.chains.upper - pose.angles, _LONGEST_STEP_RAD)
+        damping = np.full(least.shape[1], _ANGLE_DAMPING)
+        angles = eliminate(quadratic.gradient, quadratic.hessian, least, most, damping)
         span = self.chains.length.sum(axis=1).max()
+        most = (self.trunk_free * np.repeat([span / 4, _LONGEST_STEP_RAD], 3))[None]
         damping = np.repeat([100 / span**2, 30.0], 3)
-        trunk = eliminate(angles.gradient[None], angles.hessian[None], self.trunk_free[None], damping)
+        trunk = eliminate(angles.gradient[None], angles.hessian[None], -most, most, damping)
         return angles, trunk
 
     def stepped(self, pose: Pose, reduced: tuple[Reduced, Reduced], trait_step: np.ndarray) -> Pose:
@@ -70,6 +70,5 @@ class Problem:
         angles, trunk = reduced
         trunk_step = trunk.follow(trait_step)[0]
         step = angles.follow(np.concatenate([trait_step, trunk_step]))
-        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP_RAD, 1)
         moved = np.clip(pose.angles + step, self.chains.lower, self.chains.upper)
         return Pose(pose.trunk + trunk_step, moved)

@@ -38,6 +38,7 @@ class View:
     background: Background
     weights: Weights
     pins: Sequence[Pin] = ()
+    faintest_leg: float = 0.45
 
     def pins_at(self, frame: int) -> list[Pin]:
         """List this view's pins in one frame."""
@@ -152,6 +153,7 @@ def observe(
         np.s_[y0:y1, x0:x1],
         origin=view.footage.origin,
         leg_px=animal.leg_length * scale,
+        faintest_leg=view.faintest_leg,
         weights=view.weights,
     )
     return Observation(view, frame, evidence, matrix, animal, scale)

@@ -76,12 +76,12 @@ def prepare(
             View(source.name, source.footage, source.camera, background, settings.weights, source.pins)
         )
     sightings = _sightings(views, surveys, marks[0])
-    animal, found = learn_animal(views, animal, sightings, progress)
+    learned, animal, found = learn_animal(views, animal, sightings, progress)
     order = frames[::-1] if settings.reverse else frames
     marked_frames = [frame for frame in found if frame in marks[0]]
     start = min(marked_frames or found, key=order.index)
     with_animal = frozenset(np.array(frames)[occupied].tolist())
-    return Preparation(views, animal, order, with_animal, start, found[start].pose)
+    return Preparation(learned, animal, order, with_animal, start, found[start].pose)
 
 
 def _marks(source: Source, frames: range, near: tuple[float, float] | None) -> dict[int, np.ndarray]:

@@ -16,7 +16,7 @@ from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, floor_term
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Poses of single limbs: whose each is (K,), and its angles (K, 2 S)."""
+    """Poses of single limbs: whose each is (K,), and its angles (K, A)."""
 
     chain: np.ndarray
     angles: np.ndarray

@@ -26,9 +26,11 @@ class NodeModel:
         self.energy += weight * energy
         _add_discs(weight, by_node, gradient, own, shared, self.gradient, self.own, self.shared)
 
-    def in_parameters(self, jacobian: np.ndarray) -> "Quadratic":
-        """Chain through the kinematics, whose `jacobian` is (C, N, NODE_SIZE, P)."""
-        return Quadratic(self.energy, *_chain(jacobian, self.gradient, self.own, self.shared))
+    def in_parameters(self, jacobian: np.ndarray, n_angles: int) -> "Quadratic":
+        """Chain through the kinematics, whose `jacobian` (C, N, NODE_SIZE, P) ends in the angles."""
+        gradient, hessian = _chain(jacobian, self.gradient, self.own, self.shared)
+        _add_tension(hessian, jacobian, self.gradient, n_angles)
+        return Quadratic(self.energy, gradient, hessian)
 
 
 @dataclass(eq=False)
@@ -53,53 +55,91 @@ class Reduced:
         return -self._response[..., -1] - self._response[..., :-1] @ leading_step
 
 
-def eliminate(gradient: np.ndarray, hessian: np.ndarray, free: np.ndarray, damping: np.ndarray) -> Reduced:
-    """Solve out each chain's last parameters, of which those not `free` (C, n) stay as they are.
+def eliminate(
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    damping: np.ndarray,
+) -> Reduced:
+    """Solve out each chain's last parameters, whose steps lie between `least` and `most` (C, n).
 
     Chains meet only in the leading parameters, so this Schur complement turns one large system
     into a small one for each.
     """
-    return Reduced(*_eliminate(gradient, hessian, free, damping))
+    return Reduced(*_eliminate(gradient, hessian, least, most, damping))
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _eliminate(
-    gradient: np.ndarray, hessian: np.ndarray, free: np.ndarray, damping: np.ndarray
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    damping: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n_chains, size = gradient.shape
-    n = size - free.shape[1]
+    n_own = least.shape[1]
+    n = size - n_own
     reduced_gradient, reduced_hessian = np.zeros(n), np.zeros((n, n))
-    response = np.zeros((n_chains, size - n, n + 1))
-    table = np.empty((size, size + 1))
+    response = np.zeros((n_chains, n_own, n + 1))
+    table, held = np.empty((size, size + 1)), np.empty(n_own)
     for c in range(n_chains):
-        for i in range(size):
-            for j in range(size):
-                table[i, j] = hessian[c, i, j]
-            table[i, size] = gradient[c, i]
-        for i in range(n, size):
-            table[i, i] += damping[i - n]
-        # Gauss-Jordan; the matrix is positive definite, so it needs no pivoting.
-        for pivot in range(n, size):
-            if not free[c, pivot - n]:
-                continue
-            scale = 1 / table[pivot, pivot]
-            for j in range(size + 1):
-                table[pivot, j] *= scale
-            for i in range(size):
-                factor = table[i, pivot]
-                if i != pivot and factor != 0:
-                    for j in range(size + 1):
-                        table[i, j] -= factor * table[pivot, j]
-        for i in range(size):
-            if i < n:
-                reduced_gradient[i] += table[i, size]
-                for j in range(n):
-                    reduced_hessian[i, j] += table[i, j]
-            elif free[c, i - n]:
-                response[c, i - n, n] = table[i, size]
-                for j in range(n):
-                    response[c, i - n, j] = table[i, j]
+        for i in range(n_own):
+            held[i] = 0.0 if least[c, i] == most[c, i] else np.nan
+        # Clipping one joint's step would throw the rest of the limb off, so solve again without it.
+        overshot = True
+        while overshot:
+            _solve_out(table, gradient[c], hessian[c], held, damping)
+            worst, excess = -1, 1e-9
+            for i in range(n_own):
+                step = -table[n + i, size]
+                if np.isnan(held[i]) and max(least[c, i] - step, step - most[c, i]) > excess:
+                    worst, excess = i, max(least[c, i] - step, step - most[c, i])
+            overshot = worst >= 0
+            if overshot:
+                held[worst] = min(max(-table[n + worst, size], least[c, worst]), most[c, worst])
+        for i in range(n):
+            reduced_gradient[i] += table[i, size]
+            for j in range(n):
+                reduced_hessian[i, j] += table[i, j]
+        for i in range(n_own):
+            response[c, i, n] = -held[i]
+            if np.isnan(held[i]):
+                for j in range(n + 1):
+                    response[c, i, j] = table[n + i, j if j < n else size]
     return reduced_gradient, reduced_hessian, response
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _solve_out(
+    table: np.ndarray,
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+    held: np.ndarray,
+    damping: np.ndarray,
+) -> None:
+    """Run Gauss-Jordan on [hessian | gradient], over the last parameters whose `held` is NaN."""
+    size = len(gradient)
+    n = size - len(held)
+    for i in range(size):
+        table[i, size] = gradient[i]
+        for j in range(size):
+            table[i, j] = hessian[i, j]
+            if j >= n and not np.isnan(held[j - n]):
+                table[i, size] += hessian[i, j] * held[j - n]
+    # The matrix is positive definite, so it needs no pivoting.
+    for pivot in range(n, size):
+        if not np.isnan(held[pivot - n]):
+            continue
+        scale = 1 / (table[pivot, pivot] + damping[pivot - n])
+        for j in range(size + 1):
+            table[pivot, j] *= scale
+        for i in range(size):
+            factor = table[i, pivot]
+            if i != pivot and factor != 0:
+                for j in range(size + 1):
+                    table[i, j] -= factor * table[pivot, j]
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -156,3 +196,21 @@ def _chain(
                         for q in range(size):
                             hessian[c, p, q] += slope * row[q]
     return gradient, hessian
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _add_tension(
+    hessian: np.ndarray, jacobian: np.ndarray, force: np.ndarray, n_angles: int
+) -> None:
+    """Stiffen each joint by force times lever, a bound on the term that Gauss-Newton drops.
+
+    A straight leg that is pulled along its length has no first-order stiffness, and would flail.
+    """
+    n_chains, n_nodes, _, size = jacobian.shape
+    for c in range(n_chains):
+        for k in range(n_nodes):
+            pull = force[c, k, 0] ** 2 + force[c, k, 1] ** 2 + force[c, k, 2] ** 2
+            slope = jacobian[c, k]
+            for p in range(size - n_angles, size):
+                lever = slope[0, p] ** 2 + slope[1, p] ** 2 + slope[2, p] ** 2
+                hessian[c, p, p] += np.sqrt(pull * lever)

@@ -115,7 +115,7 @@ def floor_term(animal: Individual, which: np.ndarray) -> Term:
 
 @dataclass(frozen=True, eq=False)
 class AnglePrior:
-    """A Gaussian over each chain's angles: mean (C, 2 S) and precision (C, 2 S, 2 S)."""
+    """A Gaussian over each chain's angles: mean (C, A) and precision (C, A, A)."""
 
     mean: np.ndarray
     precision: np.ndarray
@@ -124,9 +124,9 @@ class AnglePrior:
     def at_rest(cls, chains: Chains) -> "AnglePrior":
         """Expect angles near their rest, but let a limb arch or flatten as a whole."""
         n = chains.n_segments
-        spread = (chains.upper - chains.lower) / np.repeat([5.0, 8.0], n) + 1e-3
+        spread = (chains.upper - chains.lower) / np.repeat([5.0, 8.0, 6.0], [n, n, 1]) + 1e-3
         arch = 0.7 * chains.rest * (chains.upper > chains.lower)
-        covariance = spread[:, None] ** 2 * np.eye(2 * n) + arch[:, None] * arch[..., None]
+        covariance = spread[:, None] ** 2 * np.eye(2 * n + 1) + arch[:, None] * arch[..., None]
         return cls(chains.rest, np.linalg.inv(covariance))
 
     def take(self, which: np.ndarray) -> "AnglePrior":

@@ -71,7 +71,7 @@ def home_positions(animal: Individual, gait: Gait) -> np.ndarray:
     fan = np.radians(90 + _FAN_DEG * rank)
     azimuth = 0.85 * fan + 0.15 * legs.direction
     azimuth += 0.4 * gait.crowding * (np.pi / 2 - azimuth)
-    elevation = np.cumsum(legs.rest[:, legs.n_segments :], axis=1)
+    elevation = np.cumsum(legs.rest[:, legs.n_segments : -1], axis=1)
     # The more a leg arches, the further in is the middle of its reach.
     distance = (legs.length * (0.95 - 1.3 * (1 - np.cos(elevation)))).sum(axis=1)
     spread = distance * np.exp(1j * azimuth * legs.side)

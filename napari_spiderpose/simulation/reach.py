@@ -18,13 +18,13 @@ def reach(legs: Chains, targets: np.ndarray, habit: np.ndarray) -> tuple[np.ndar
     targets
         Shape (n, n_legs, 3), in the trunk's frame.
     habit
-        Shape (n_legs, 2 S) or (n, n_legs, 2 S): each joint's preferred place, 0 at mid-range
+        Shape (n_legs, A) or (n, n_legs, A): each joint's preferred place, 0 at mid-range
         and about ±1 near a limit.
 
     Returns
     -------
     angles, miss
-        Shapes (n, n_legs, 2 S) and (n, n_legs, 3). `miss` points from each tip to its target.
+        Shapes (n, n_legs, A) and (n, n_legs, 3). `miss` points from each tip to its target.
     """
     chains, goal = legs.take(np.tile(np.arange(len(legs)), len(targets))), targets.reshape(-1, 3)
     habit = np.broadcast_to(habit, (len(targets), *legs.rest.shape)).reshape(chains.rest.shape)
@@ -36,7 +36,7 @@ def reach(legs: Chains, targets: np.ndarray, habit: np.ndarray) -> tuple[np.ndar
         pose = Pose(np.zeros(TRUNK_DOF), middle + half * share)
         nodes = joint_positions(chains, pose)
         miss = goal - nodes[:, -1]
-        by_angle = joint_jacobian(chains, pose, nodes)[:, -1, :, TRUNK_DOF:]
+        by_angle = joint_jacobian(chains, pose)[:, -1, :, TRUNK_DOF:]
         pull = (habit - bend) * 0.3 * max(0.0, 1 - step / _SHAPING_STEPS)
         bend = bend + _damped_step(by_angle * (half * (1 - share**2))[:, None], miss, pull)
     return pose.angles.reshape(*targets.shape[:2], -1), miss.reshape(targets.shape)

@@ -137,7 +137,7 @@ class _Walker:
         return feet, (swing == 0) | (vigour == 0)
 
     def _waves(self, clock: np.ndarray) -> np.ndarray:
-        """Give every joint a slow wave of its own, shaped (n, C, 2 S)."""
+        """Give every joint a slow wave of its own, shaped (n, C, A)."""
         rate, phase = self.rng.random((2, *self.animal.chains.rest.shape))
         return np.sin(2 * np.pi * (clock[:, None, None] * (0.2 + 0.7 * rate) + phase))
 
@@ -145,7 +145,9 @@ class _Walker:
 def _habit(legs: Chains, lifts: float, rng: np.random.Generator) -> np.ndarray:
     """Curl the front legs forwards and the hind legs backwards, each in its own way."""
     habit = rng.normal(0, 0.18 * lifts, legs.rest.shape)
-    habit[:, -1] = -0.35  # on tiptoe, which keeps the last joint off the floor
+    habit[:, 2 * legs.n_segments - 1] = -0.35  # on tiptoe, which keeps the last joint off the floor
+    # Front and hind legs roll their knees outwards, which shows their arch from above.
+    habit[:, -1] += -0.4 * np.cos(legs.direction) * rng.uniform(0, 2)
     # A planar leg shortens only by curling, and must never be in doubt about which way.
     curl = 0.3 if lifts else 0.7
     outer = curl * np.where(np.arange(legs.n_segments) < legs.n_segments / 2, -0.5, 1)

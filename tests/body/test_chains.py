@@ -25,7 +25,7 @@ def test_segments_keep_their_lengths_in_any_pose(seed):
 def test_the_jacobian_agrees_with_finite_differences(seed):
     animal, pose = random_animal(seed)
     positions = joint_positions(animal.chains, pose)
-    jacobian = joint_jacobian(animal.chains, pose, positions)
+    jacobian = joint_jacobian(animal.chains, pose)
     for column, step in enumerate(1e-6 * np.eye(jacobian.shape[-1])):
         moved = Pose(pose.trunk + step[:TRUNK_DOF], pose.angles + step[TRUNK_DOF:])
         slope = (joint_positions(animal.chains, moved) - positions) / 1e-6
