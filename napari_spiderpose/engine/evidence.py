@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_spiderpose.core.settings import Weights
 from napari_spiderpose.engine.background import Background
+from napari_spiderpose.engine.level import binned
 
 # Longer legs are binned down to this, which costs no accuracy and bounds the time a frame.
 _MAX_LEG_PX = 220
@@ -67,8 +68,8 @@ def gather_evidence(
     A ridge counts as a whole leg from a rise of `faintest_leg`, and as none below half of that.
     """
     binning = int(np.ceil(leg_px / _MAX_LEG_PX))
-    difference = _binned(background.difference(picture, box), binning)
-    noise = _binned(background.noise[box] * np.abs(background.per_level[box]), binning)
+    difference = binned(background.difference(picture, box), binning)
+    noise = binned(background.noise[box] * np.abs(background.per_level[box]), binning)
     rise, height = _ridges(difference, leg_px / binning)
     height = np.maximum(height, np.maximum(5 * noise, faintest_leg))
     share = rise / height
@@ -83,14 +84,6 @@ def gather_evidence(
         contrast=np.float32(0.6 * weights.contrast) * _sameness(difference),
         ising=weights.ising * float(np.clip(8 * np.median(noise[::8, ::8]), 0.1, 0.6)),
     )
-
-
-def _binned(picture: np.ndarray, binning: int) -> np.ndarray:
-    if binning == 1:
-        return picture
-    rows, columns = (max(1, side // binning) for side in picture.shape)
-    whole = picture[: rows * binning, : columns * binning]
-    return cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA)
 
 
 def _ridges(difference: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:

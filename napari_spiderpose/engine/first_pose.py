@@ -10,12 +10,12 @@ from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.blobs import Blob, distance_to
-from napari_spiderpose.engine.confidence import body_support
 from napari_spiderpose.engine.fit import TRUNK_LEVEL, Problem
 from napari_spiderpose.engine.observation import LEG_WORTH, Observation, View, observe
 from napari_spiderpose.engine.placement import Placement, leg_growth, place_on_blob, place_on_pins
 from napari_spiderpose.engine.posecut import FrameEnergy
 from napari_spiderpose.engine.proportions import fit_proportions
+from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pin_terms
 
 MIN_LEG_PX = 20
@@ -125,7 +125,7 @@ def _sized(view: View, animal: Individual, sightings: Sequence[Sighting]) -> Ind
 def _trunk_settled(energy: FrameEnergy, start: Pose) -> Pose:
     """Fit the trunk and its lobes before the legs, which at rest would only mislead it."""
     animal, core = energy.animal, energy.animal.core
-    terms = [*map(Pixels.wide, energy.seen), *pin_terms(energy.seen, animal, core)]
+    terms = [*(Pixels(view.wide) for view in energy.seen), *pin_terms(energy.seen, animal, core)]
     problem = Problem(animal.chains.take(core), terms, energy.rest.take(core), TRUNK_LEVEL)
     settled = problem.descend(Pose(start.trunk, start.angles[core]), 5)
     return Pose(settled.trunk, np.concatenate([settled.angles, start.angles[len(core) :]]))
@@ -135,7 +135,7 @@ def rated(frame: int, energy: FrameEnergy, pose: Pose) -> Found:
     """Rate a pose by its whole energy, less what a perfect trunk would save."""
     animal = energy.animal
     core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
-    perfect = [Pixels(v, v.blank, np.ones_like(v.labels) * (v.drawn(*core).distance < 0), True) for v in energy.seen]
+    perfect = [Pixels(replace(v.fine, labels=(v.fine.drawn(*core).distance < 0).astype(np.float32))) for v in energy.seen]
     trunk = Problem(core[0], perfect, energy.rest.take(animal.core), TRUNK_LEVEL).energy(core[1])
     saved = trunk.sum() - energy.problem().energy(pose).sum()
     return Found(frame, energy.seen, pose, saved / (0.5 * LEG_WORTH * len(animal.legs) * len(energy.seen)))
@@ -163,7 +163,7 @@ def _above_clutter(view: View, animal: Individual, found: Sequence[Found]) -> Vi
     """Trust faint legs in clean footage, but not where the legs' shadows are as strong."""
     clutter = []
     for pose, seen in ((f.pose, o) for f in found for o in f.seen if o.view.name == view.name):
-        away = distance_to(seen.drawn(animal.chains, pose).distance < 0) / seen.leg_px
+        away = distance_to(seen.fine.drawn(animal.chains, pose).distance < 0) / seen.leg_px
         beside = seen.evidence.rise[(away > 0.05) & (away < 0.25)]
         clutter.append(np.percentile(beside, 99) if len(beside) else 0.0)
     return replace(view, faintest_leg=float(np.clip(2.8 * np.median(clutter or [0]), 0.25, 0.6)))

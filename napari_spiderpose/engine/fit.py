@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_spiderpose.body.chains import TRUNK_DOF, Chains, Pose, joint_jacobian
-from napari_spiderpose.engine.observation import nodes_of
+from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.quadratic import NODE_SIZE, NodeModel, Quadratic, Reduced, eliminate
 from napari_spiderpose.engine.terms import AnglePrior, Term
 
@@ -35,6 +35,8 @@ class Problem:
         for term in self.terms:
             term.add_to(model, self.chains, nodes)
         by_pose = joint_jacobian(self.chains, pose)
+        if not self.trunk_free.any():
+            by_pose = by_pose[..., TRUNK_DOF:]
         jacobian = np.zeros((*nodes.shape[:2], NODE_SIZE, by_pose.shape[-1]))
         jacobian[:, :, :3] = by_pose
         if by_traits is not None:
@@ -50,15 +52,17 @@ class Problem:
     def descend(self, pose: Pose, steps: int) -> Pose:
         """Take this many steps."""
         for _ in range(steps):
-            pose = self.stepped(pose, self.reduce(pose, self.linearise(pose)), np.zeros(0))
+            quadratic = self.linearise(pose)
+            if self.trunk_free.any():
+                pose = self.stepped(pose, self.reduce(pose, quadratic), np.zeros(0))
+            else:
+                step = self._without_angles(pose, quadratic).follow(np.zeros(0))
+                pose = Pose(pose.trunk, self._bent(pose, step))
         return pose
 
     def reduce(self, pose: Pose, quadratic: Quadratic) -> tuple[Reduced, Reduced]:
         """Solve out the angles, then the trunk. What is left is in the traits, if any."""
-        least = np.maximum(self.chains.lower - pose.angles, -_LONGEST_STEP_RAD)
-        most = np.minimum(self.chains.upper - pose.angles, _LONGEST_STEP_RAD)
-        damping = np.full(least.shape[1], _ANGLE_DAMPING)
-        angles = eliminate(quadratic.gradient, quadratic.hessian, least, most, damping)
+        angles = self._without_angles(pose, quadratic)
         span = self.chains.length.sum(axis=1).max()
         most = (self.trunk_free * np.repeat([span / 4, _LONGEST_STEP_RAD], 3))[None]
         damping = np.repeat([100 / span**2, 30.0], 3)
@@ -70,5 +74,13 @@ class Problem:
         angles, trunk = reduced
         trunk_step = trunk.follow(trait_step)[0]
         step = angles.follow(np.concatenate([trait_step, trunk_step]))
-        moved = np.clip(pose.angles + step, self.chains.lower, self.chains.upper)
-        return Pose(pose.trunk + trunk_step, moved)
+        return Pose(pose.trunk + trunk_step, self._bent(pose, step))
+
+    def _without_angles(self, pose: Pose, quadratic: Quadratic) -> Reduced:
+        least = np.maximum(self.chains.lower - pose.angles, -_LONGEST_STEP_RAD)
+        most = np.minimum(self.chains.upper - pose.angles, _LONGEST_STEP_RAD)
+        damping = np.full(least.shape[1], _ANGLE_DAMPING)
+        return eliminate(quadratic.gradient, quadratic.hessian, least, most, damping)
+
+    def _bent(self, pose: Pose, step: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(pose.angles + step, self.chains.lower), self.chains.upper)

@@ -1,59 +1,65 @@
 """Finding where limbs end in a silhouette, and the way from the trunk to each end."""
 
+import cv2
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 from skimage.morphology import skeletonize
 
-from napari_spiderpose.engine.blobs import distance_to
-
+PATH_POINTS = 20
 _MOST_ENDS = 20
 # In leg lengths: the widest gap that a pale band or blur may leave, and the shortest limb.
-_WIDEST_GAP = 0.07
+WIDEST_GAP = 0.07
 _SHORTEST_PATH = 0.08
 _GAP_COST = 4.0
 
 
-def find_leg_paths(silhouette: np.ndarray, trunk: np.ndarray, leg_px: float) -> list[np.ndarray]:
-    """Trace the silhouette's skeleton from the trunk's mask to each free end.
+def find_leg_paths(silhouette: np.ndarray, from_trunk: np.ndarray, leg_px: float) -> np.ndarray:
+    """Trace the silhouette's skeleton to each free end, given the distance from the trunk.
 
     Returns
     -------
-    list of numpy.ndarray
-        Polylines (n, 2) of (x, y) that run outwards, longest first.
+    numpy.ndarray
+        Shape (n_ends, PATH_POINTS, 2): evenly spaced (x, y) that run outwards, longest first.
     """
-    if not trunk.any():
-        return []
-    from_trunk = distance_to(trunk)
-    xy = np.argwhere(_skeleton(silhouette & (from_trunk > 1.5)))[:, ::-1]
-    sources = np.flatnonzero(from_trunk[xy[:, 1], xy[:, 0]] < 2 + _WIDEST_GAP * leg_px)
+    gap = 2 + WIDEST_GAP * leg_px
+    xy = _skeleton(silhouette & (from_trunk > 1.5))
+    sources = np.flatnonzero(from_trunk[xy[:, 1], xy[:, 0]] < gap)
     if not len(sources):
-        return []
-    graph, ends = _graph(xy, 2 + _WIDEST_GAP * leg_px)
+        return np.zeros((0, PATH_POINTS, 2))
+    graph, ends = _graph(xy, gap)
     cost, previous, _ = dijkstra(
         graph, directed=False, indices=sources, min_only=True, return_predecessors=True
     )
-    paths = [_walk_back(end, previous) for end in ends if 0 < cost[end] < 2 * leg_px]
+    back = previous.tolist()
+    paths = [_walk_back(int(end), back) for end in ends if 0 < cost[end] < 2 * leg_px]
     # The near side of a gap is no end: another path runs on from it.
     passed = {node for path in paths for node in path[:-1]}
-    lines = [xy[path].astype(float) for path in paths if path[-1] not in passed]
-    lines = [line for line in lines if arc_lengths(line)[-1] > _SHORTEST_PATH * leg_px]
-    return sorted(lines, key=len, reverse=True)[:_MOST_ENDS]
+    paths = [p for p in paths if p[-1] not in passed and len(p) > _SHORTEST_PATH * leg_px]
+    lines = [_resampled(xy[path]) for path in sorted(paths, key=len, reverse=True)[:_MOST_ENDS]]
+    return np.reshape(lines, (-1, PATH_POINTS, 2))
 
 
-def arc_lengths(line: np.ndarray) -> np.ndarray:
-    """Measure the distance along a polyline to each of its points."""
-    return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
+def arc_lengths(lines: np.ndarray) -> np.ndarray:
+    """Measure the distance along polylines (..., n, 2) to each of their points."""
+    steps = np.diff(lines, axis=-2, prepend=lines[..., :1, :])
+    return np.cumsum(np.hypot(steps[..., 0], steps[..., 1]), axis=-1)
+
+
+def _resampled(line: np.ndarray) -> np.ndarray:
+    arc = arc_lengths(line)
+    at = np.linspace(0, arc[-1], PATH_POINTS)
+    return np.column_stack([np.interp(at, arc, coordinate) for coordinate in line.T])
 
 
 def _skeleton(mask: np.ndarray) -> np.ndarray:
-    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    skeleton = np.zeros_like(mask)
-    if len(rows):
-        box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        skeleton[box] = skeletonize(mask[box])
-    return skeleton
+    """List the skeleton's pixels as (x, y)."""
+    x, y, width, height = cv2.boundingRect(mask.view(np.uint8))
+    if not width:
+        return np.zeros((0, 2), int)
+    pixels = np.flatnonzero(skeletonize(mask[y : y + height, x : x + width]))
+    return np.column_stack([pixels % width + x, pixels // width + y])
 
 
 def _graph(xy: np.ndarray, widest_gap: float) -> tuple[coo_array, np.ndarray]:
@@ -69,9 +75,9 @@ def _graph(xy: np.ndarray, widest_gap: float) -> tuple[coo_array, np.ndarray]:
     return coo_array((cost, (start, stop)), shape=(len(xy), len(xy))).tocsr(), ends
 
 
-def _walk_back(node: int, previous: np.ndarray) -> list[int]:
+def _walk_back(node: int, previous: list[int]) -> list[int]:
     path = []
     while node >= 0:
-        path.append(int(node))
+        path.append(node)
         node = previous[node]
     return path[::-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from napari_spiderpose.body.chains import Pose, trunk_rotation
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.fit import TRUNK_FIXED, TRUNK_FREE, TRUNK_LEVEL, Problem
 from napari_spiderpose.engine.motion import Forecast
-from napari_spiderpose.engine.observation import Observation, nodes_of
+from napari_spiderpose.engine.observation import Observation
+from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends, obey_pins
 from napari_spiderpose.engine.selection import choose
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, Term, floor_term, pin_terms
@@ -39,22 +41,22 @@ class FrameEnergy:
 
     def minimise(self, start: Pose) -> Solution:
         """Descend from a wide prior to a sharp one, try other places for the limbs, and polish."""
-        pose = self.problem(wide=True).descend(start, 3)
-        pose = self.problem().descend(pose, 2)
+        pose = self.problem("wide").descend(start, 3)
+        pose = self.problem("coarse").descend(pose, 3)
         solution = self.rearranged(pose)
         return Solution(self.polished(solution.pose), solution.margin)
 
     def polished(self, pose: Pose) -> Pose:
         """Alternate cuts at a fixed pose with steps at fixed labels."""
-        for steps in (3, 2):
+        for steps in (2, 2):
             for view in self.seen:
                 view.segment(self.animal.chains, pose)
             pose = self.problem().descend(pose, steps)
         return pose
 
-    def problem(self, *, wide: bool = False) -> Problem:
+    def problem(self, level: Literal["wide", "coarse", "fine"] = "fine") -> Problem:
         """Pose the whole body's fit to the present labels."""
-        pixels = [Pixels.wide(view) if wide else Pixels.sharp(view) for view in self.seen]
+        pixels = [Pixels(getattr(view, level)) for view in self.seen]
         every = np.arange(len(self.animal.chains))
         free = TRUNK_FREE if len(self.seen) > 1 else TRUNK_LEVEL
         return Problem(self.animal.chains, [*pixels, *self._pulls(every)], self._prior, free)
@@ -63,10 +65,10 @@ class FrameEnergy:
         """Hold the trunk, fit each candidate of each limb alone, and keep the best set."""
         animal = self.animal
         core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
-        beside_trunk = [Pixels(view, view.drawn(*core), view.labels, False) for view in self.seen]
-        candidates = self._candidates(pose, beside_trunk)
+        trunks = {view.coarse: view.coarse.drawn(*core) for view in self.seen}
+        candidates = self._candidates(pose)
         which = candidates.chain
-        terms = [*beside_trunk, *self._pulls(which)]
+        terms = [*map(Pixels, trunks, trunks.values()), *self._pulls(which)]
         problem = Problem(animal.chains.take(which), terms, self.rest.take(which), TRUNK_FIXED)
         fitted = problem.descend(Pose(pose.trunk, candidates.angles), 3)
         nodes = nodes_of(problem.chains, fitted)
@@ -76,9 +78,8 @@ class FrameEnergy:
         kept = _distinct(which, nodes[..., :3], alone, _SAME * animal.leg_length)
         which, nodes, chains = which[kept], nodes[kept], problem.chains.take(kept)
         paired = _disorder(animal, which, nodes, pose)
-        for term in beside_trunk:
-            overlaps = term.canvas.overlaps(term.seen.discs(nodes)[0], chains.solid, term.labels)
-            paired += term.seen.weight * overlaps
+        for level, canvas in trunks.items():
+            paired += level.weight * canvas.overlaps(level.discs(nodes)[0], chains.solid, level.labels)
         choice = choose(which, chains.side, alone[kept], paired)
         angles, margin = pose.angles.copy(), np.full(len(animal.chains), np.inf)
         for limb, best in choice.chosen.items():
@@ -95,10 +96,10 @@ class FrameEnergy:
     def _pulls(self, which: np.ndarray) -> list[Term]:
         return [floor_term(self.animal, which), *pin_terms(self.seen, self.animal, which)]
 
-    def _candidates(self, pose: Pose, beside_trunk: Sequence[Pixels]) -> Candidates:
+    def _candidates(self, pose: Pose) -> Candidates:
         animal = self.animal
         groups = [Candidates(animal.limbs, pose.angles[animal.limbs])]
-        groups += [follow_leg_ends(t.seen, t.canvas, animal, pose, self.rest) for t in beside_trunk]
+        groups += [follow_leg_ends(view, animal, pose, self.rest, thorough=self.expected is None) for view in self.seen]
         groups.append(obey_pins(self.seen, animal, pose, self.rest))
         if self.expected is not None:
             groups.append(self.expected.planted)

@@ -6,8 +6,9 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual, trait_spreads
-from napari_spiderpose.engine.observation import Observation, nodes_of
+from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.posecut import FrameEnergy
+from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.terms import AnglePrior
 
 _NUDGE = 1e-4
@@ -22,7 +23,6 @@ def fit_proportions(
     poses: Sequence[Pose],
     *,
     steps: int,
-    wide: bool = False,
 ) -> tuple[Individual, list[Pose]]:
     """Descend in the traits and in every frame's pose together."""
     spreads = trait_spreads(animal.plan)
@@ -32,7 +32,7 @@ def fit_proportions(
     rest, poses = AnglePrior.at_rest(animal.chains), list(poses)
     for _ in range(steps):
         nudged = [animal.varied({name: _NUDGE}) for name in spreads]
-        problems = [FrameEnergy(seen, animal, rest).problem(wide=wide) for seen in frames]
+        problems = [FrameEnergy(seen, animal, rest).problem() for seen in frames]
         reduced = [
             problem.reduce(pose, problem.linearise(pose, _by_traits(animal, nudged, pose)))
             for problem, pose in zip(problems, poses, strict=True)

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
-from napari_spiderpose.engine.leg_ends import arc_lengths, find_leg_paths
-from napari_spiderpose.engine.observation import Observation, nodes_of
-from napari_spiderpose.engine.shape_prior import Canvas
+from napari_spiderpose.engine.leg_ends import WIDEST_GAP, arc_lengths, find_leg_paths
+from napari_spiderpose.engine.observation import Observation
+from napari_spiderpose.engine.support import segment_support
 from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, floor_term, pin_terms
 
 
@@ -34,32 +35,28 @@ class Candidates:
 
 
 def follow_leg_ends(
-    seen: Observation, trunk_canvas: Canvas, animal: Individual, pose: Pose, prior: AnglePrior
+    seen: Observation, animal: Individual, pose: Pose, prior: AnglePrior, *, thorough: bool
 ) -> Candidates:
-    """Lay every limb along every path in the silhouette that it could reach the end of."""
-    paths = find_leg_paths(seen.silhouette, trunk_canvas.distance < 0, seen.leg_px)
-    resting = Pose(pose.trunk, animal.chains.rest)
-    bases = seen.discs(nodes_of(animal.chains, resting))[0][:, 0, :2]
-    lengths = animal.chains.length.sum(axis=1) * seen.scale
-    pairs = [
-        (limb, line)
-        for path in paths
-        for limb in animal.limbs
-        if (line := _from_base(bases[limb], path, lengths[limb], seen.leg_px)) is not None
-    ]
-    which = np.array([limb for limb, _ in pairs], int)
-    if not pairs:
+    """Lay limbs along the silhouette's paths: every way possible, or only where there is doubt."""
+    core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
+    from_trunk = seen.fine.drawn(*core, softness=(3 + WIDEST_GAP * seen.leg_px) / 4).distance
+    paths = find_leg_paths(seen.silhouette, from_trunk, seen.leg_px)
+    places = seen.places(animal.chains, pose)
+    wanted = _could_make(paths, places[:, 0], animal.chains.length.sum(axis=1) * seen.scale, seen)
+    wanted[animal.core] = False
+    if not thorough:
+        wanted &= _in_doubt(paths, places, seen, animal)
+    which, path = np.nonzero(wanted)
+    if not len(which):
         return Candidates(which, animal.chains.rest[which])
-    chains = animal.chains.take(which)
+    lines = np.concatenate([places[which, :1], paths[path, 1:]], axis=1)
+    chains, prior, floor = animal.chains.take(which), prior.take(which), floor_term(animal, which)
     fitted = Pose(pose.trunk, chains.rest)
     # How a limb's nodes are spread along its path depends on how it is arched, and the reverse.
     for steps in (4, 3):
-        discs = seen.discs(nodes_of(chains, fitted))[0]
-        springs = _along([line for _, line in pairs], discs[..., :2], seen)
-        terms = [springs, floor_term(animal, which)]
-        fitted = Problem(chains, terms, prior.take(which), TRUNK_FIXED).descend(fitted, steps)
-    tips = seen.discs(nodes_of(chains, fitted))[0][:, -1, :2]
-    miss = np.linalg.norm(tips - springs.target[:, -1], axis=1)
+        springs = _along(lines, seen.places(chains, fitted), seen)
+        fitted = Problem(chains, [springs, floor], prior, TRUNK_FIXED).descend(fitted, steps)
+    miss = np.linalg.norm(seen.places(chains, fitted)[:, -1] - lines[:, -1], axis=1)
     return Candidates(which, fitted.angles).take(miss < 0.1 * seen.leg_px)
 
 
@@ -76,27 +73,51 @@ def obey_pins(
     return Candidates(which, problem.descend(Pose(pose.trunk, pose.angles[which]), 12).angles)
 
 
-def _from_base(
-    base: np.ndarray, path: np.ndarray, limb_px: float, leg_px: float
-) -> np.ndarray | None:
-    """Join a path to a limb's base, or give None if that limb cannot have made it."""
-    gap, span = np.hypot(*(path[0] - base)), np.hypot(*(path[-1] - base))
-    if gap > 0.35 * leg_px or not 0.2 * limb_px < span < 1.15 * limb_px:
-        return None
-    # Every fourth pixel, so that the staircase adds no length.
-    line = np.vstack([base, path[:0:-4][::-1]])
-    return line if arc_lengths(line)[-1] < 1.3 * limb_px else None
+def _could_make(
+    paths: np.ndarray, bases: np.ndarray, limb_px: np.ndarray, seen: Observation
+) -> np.ndarray:
+    """Tell, for each limb and each path, whether it starts near enough and has a fitting length."""
+    gap, span = (np.linalg.norm(paths[:, end] - bases[:, None], axis=-1) for end in (0, -1))
+    length, limb_px = gap + arc_lengths(paths)[:, -1], limb_px[:, None]
+    return (gap < 0.35 * seen.leg_px) & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
 
 
-def _along(lines: Sequence[np.ndarray], now: np.ndarray, seen: Observation) -> Springs:
+def _in_doubt(
+    paths: np.ndarray, places: np.ndarray, seen: Observation, animal: Individual
+) -> np.ndarray:
+    """Rule out the pairs of a limb and a path that are both accounted for, beyond question."""
+    on_end = np.linalg.norm(paths[:, -1] - places[:, -1:], axis=-1) < 1 + 0.025 * seen.leg_px
+    support = np.nan_to_num(segment_support(seen, places), nan=1.0)
+    sound = ((support > 0.75) | ~animal.chains.solid).all(axis=1)
+    # Legs that touch may have traded places, however well each lies.
+    sound[animal.legs] &= ~_touching(places[animal.legs], 0.04 * seen.leg_px)
+    settled = on_end & sound[:, None]
+    settled &= settled.sum(axis=0) == 1
+    return ~(settled.any(axis=1)[:, None] & settled.any(axis=0))
+
+
+def _touching(places: np.ndarray, reach: float) -> np.ndarray:
+    """Tell which legs come this near another, beyond the part where all crowd round the trunk."""
+    lines = _points_along(places, np.linspace(0.25, 1, 16)[None].repeat(len(places), axis=0))
+    gaps = cdist(*[lines.reshape(-1, 2)] * 2).reshape(2 * lines.shape[:2]).min(axis=(1, 3))
+    return (gaps < reach).sum(axis=1) > 1
+
+
+def _points_along(lines: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Give the points (K, ..., 2) at shares (K, ...) of the lengths of polylines (K, n, 2)."""
+    arc = arc_lengths(lines)
+    # Laid end to end with gaps between, all the lines are interpolated in one call.
+    start = 2 * np.arange(len(lines))
+    known = (arc / np.maximum(arc[:, -1:], 1e-9) + start[:, None]).ravel()
+    at = (np.clip(shares, 0, 1).T + start).T
+    return np.stack([np.interp(at, known, lines[..., a].ravel()) for a in (0, 1)], axis=-1)
+
+
+def _along(lines: np.ndarray, now: np.ndarray, seen: Observation) -> Springs:
     """Make springs that hold nodes on their line, let them slide along it, and hold the tip."""
-    reached = np.cumsum(np.linalg.norm(np.diff(now, axis=1, prepend=now[:, :1]), axis=-1), axis=1)
+    reached = arc_lengths(now)
     share = reached / np.maximum(reached[:, -1:], 1e-9)
-    probes = np.empty((*share.shape, 3, 2))
-    for i, line in enumerate(lines):
-        arc = arc_lengths(line)
-        at = (share[i, :, None] + [-0.04, 0, 0.04]) * arc[-1]
-        probes[i, ..., 0], probes[i, ..., 1] = (np.interp(at, arc, line[:, a]) for a in (0, 1))
+    probes = _points_along(lines, share[..., None] + [-0.04, 0, 0.04])
     tangent = probes[:, :, 2] - probes[:, :, 0]
     tangent /= np.linalg.norm(tangent, axis=-1, keepdims=True) + 1e-9
     stiffness = np.eye(2) - 0.97 * tangent[..., None] * tangent[..., None, :]

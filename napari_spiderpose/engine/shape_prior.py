@@ -14,7 +14,7 @@ SHAPE_CAP = float(np.log((1 - _FLOOR) / _FLOOR))
 FAR = np.float32(1e6)
 
 # The prior is tabulated over d / softness, and is flat beyond these bounds.
-_REACH = 5.0
+_REACH = 4.0
 _STEPS = 128
 
 

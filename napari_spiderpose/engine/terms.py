@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Chains
 from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.quadratic import NodeModel, Quadratic
 from napari_spiderpose.engine.shape_prior import Canvas
@@ -27,31 +28,18 @@ class Term(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """One view's shape prior, for chains that share the picture or that are each tried alone."""
+    """One view's shape prior, for chains that share the picture unless `beside` is given."""
 
-    seen: Observation
-    canvas: Canvas
-    labels: np.ndarray
-    together: bool
-    margin_px: float = 0.0
-
-    @classmethod
-    def sharp(cls, seen: Observation) -> "Pixels":
-        """Make the precise term for a whole body."""
-        return cls(seen, seen.blank, seen.labels, True)
-
-    @classmethod
-    def wide(cls, seen: Observation) -> "Pixels":
-        """Make the term that draws a whole body in from further away."""
-        canvas, labels, margin = seen.wide
-        return cls(seen, canvas, labels, True, margin)
+    level: Level
+    beside: Canvas | None = None
+    """What is there already, beside which each chain is tried alone."""
 
     def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
         """Add the cost of the labels under the chains' prior."""
-        discs, by_node = self.seen.discs(nodes)
-        discs[..., 2] += self.margin_px
-        blocks = self.canvas.cost(discs, chains.solid, self.labels, together=self.together)
-        model.add_discs(self.seen.weight, by_node, blocks)
+        discs, by_node = self.level.discs(nodes)
+        canvas = self.beside or self.level.blank
+        blocks = canvas.cost(discs, chains.solid, self.level.labels, together=self.beside is None)
+        model.add_discs(self.level.weight, by_node, blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +53,7 @@ class Springs:
 
     def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
         """Add a cost that is quadratic near the targets, and linear beyond `yields_at`."""
-        discs, by_node = self.seen.discs(nodes)
+        discs, by_node = self.seen.fine.discs(nodes)
         offset = discs[..., :2] - self.target
         force = np.einsum("cnij,cnj->cni", self.stiffness, offset)
         squared = np.einsum("cni,cni->cn", force, offset)

@@ -7,12 +7,13 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.blobs import pick_animal
-from napari_spiderpose.engine.confidence import body_support, likelihoods
+from napari_spiderpose.engine.confidence import likelihoods
 from napari_spiderpose.engine.first_pose import Found, Sighting, find_pose, is_plausible, rated
 from napari_spiderpose.engine.motion import Forecast, forecast
 from napari_spiderpose.engine.observation import Observation, observe
 from napari_spiderpose.engine.posecut import FrameEnergy
 from napari_spiderpose.engine.preparation import Preparation
+from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.terms import AnglePrior
 
 _MIN_TRUNK_SUPPORT = 0.5

@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
-from napari_spiderpose.formats.text import read_text
+from napari_spiderpose.core.text import read_text
 
 SCORER = "spiderpose"
 _LEVELS = ["scorer", "bodyparts", "coords"]

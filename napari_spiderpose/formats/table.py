@@ -11,7 +11,7 @@ from pathlib import Path
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
-from napari_spiderpose.formats.text import read_text
+from napari_spiderpose.core.text import read_text
 
 _DELIMITERS = ",;\t"
 _HEADER_WITHIN_ROWS = 20

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.formats.text import read_text
+from napari_spiderpose.core.text import read_text
 
 TEXT = "frame,view\n0,caméra côté\n"
 
