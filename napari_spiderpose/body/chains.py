@@ -142,7 +142,9 @@ def _jacobian(trunk: np.ndarray, nodes: np.ndarray, hinges: np.ndarray) -> np.nd
             for j in range(2 * n + 1):
                 joint = ROLL_JOINT if j == 2 * n else j % n
                 if joint < k:
-                    _turning(jacobian[c, k], TRUNK_DOF + j, hinges[c, j], nodes[c, joint], nodes[c, k])
+                    _turning(
+                        jacobian[c, k], TRUNK_DOF + j, hinges[c, j], nodes[c, joint], nodes[c, k]
+                    )
     return jacobian
 
 

@@ -27,3 +27,13 @@ def atomic_path(target: Path) -> Iterator[Path]:
             f"Cannot write {target}: {error.strerror or error}. "
             "Check that the folder exists, is writable and has free space, or choose another."
         ) from error
+
+
+def make_folder(folder: Path) -> None:
+    """Create a folder, and any above it, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SpiderPoseError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from error

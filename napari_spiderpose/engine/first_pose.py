@@ -115,7 +115,9 @@ def _sized(view: View, animal: Individual, sightings: Sequence[Sighting]) -> Ind
         )
     animal = animal.varied({"size": np.log(np.median(growths))})
     reaches = [
-        np.mean([leg_growth(view, animal, p.pose(animal), s.blob) for p in _placements(view, animal, s)])
+        np.mean(
+            [leg_growth(view, animal, p.pose(animal), s.blob) for p in _placements(view, animal, s)]
+        )
         for s in with_blobs
         if s.blob is not None
     ]
@@ -135,10 +137,15 @@ def rated(frame: int, energy: FrameEnergy, pose: Pose) -> Found:
     """Rate a pose by its whole energy, less what a perfect trunk would save."""
     animal = energy.animal
     core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
-    perfect = [Pixels(replace(v.fine, labels=(v.fine.drawn(*core).distance < 0).astype(np.float32))) for v in energy.seen]
+    perfect = [
+        Pixels(replace(v.fine, labels=(v.fine.drawn(*core).distance < 0).astype(np.float32)))
+        for v in energy.seen
+    ]
     trunk = Problem(core[0], perfect, energy.rest.take(animal.core), TRUNK_LEVEL).energy(core[1])
     saved = trunk.sum() - energy.problem().energy(pose).sum()
-    return Found(frame, energy.seen, pose, saved / (0.5 * LEG_WORTH * len(animal.legs) * len(energy.seen)))
+    return Found(
+        frame, energy.seen, pose, saved / (0.5 * LEG_WORTH * len(animal.legs) * len(energy.seen))
+    )
 
 
 def _best(found: Sequence[Found]) -> list[Found]:

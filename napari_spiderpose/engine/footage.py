@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.video.base import Video
@@ -26,6 +27,12 @@ class Footage:
     def origin(self) -> np.ndarray:
         """The whole-frame pixel at the region's top left."""
         return np.array(self.region[:2])
+
+    def shows(self, x: ArrayLike, y: ArrayLike, margin: ArrayLike = 0.0) -> np.ndarray:
+        """Tell which whole-frame points lie in the region, or within a margin of it."""
+        x0, y0, x1, y1 = np.subtract(self.region, 0.5)
+        inside = np.minimum(np.minimum(x - x0, x1 - x), np.minimum(y - y0, y1 - y))
+        return inside + margin >= 0
 
     def grey(self, frame: int) -> np.ndarray:
         """Read the region of one frame."""

@@ -47,4 +47,6 @@ def forecast(animal: Individual, rest: AnglePrior, last: Pose, before: Pose) -> 
     angles = last.angles.copy()
     angles[animal.legs] = going_on
     spread = 0.04 * animal.leg_length + np.linalg.norm(trunk[:3] - last.trunk[:3])
-    return Forecast(Pose(trunk, angles), tips, prior, Candidates(animal.legs, planted), float(spread))
+    return Forecast(
+        Pose(trunk, angles), tips, prior, Candidates(animal.legs, planted), float(spread)
+    )

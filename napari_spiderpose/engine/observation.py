@@ -58,7 +58,13 @@ class Observation:
     """
 
     def __init__(
-        self, view: View, frame: int, evidence: Evidence, matrix: np.ndarray, animal: Individual, scale: float
+        self,
+        view: View,
+        frame: int,
+        evidence: Evidence,
+        matrix: np.ndarray,
+        animal: Individual,
+        scale: float,
     ) -> None:
         self.view, self.evidence = view, evidence
         self.pins = view.pins_at(frame)

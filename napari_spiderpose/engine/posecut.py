@@ -79,7 +79,9 @@ class FrameEnergy:
         which, nodes, chains = which[kept], nodes[kept], problem.chains.take(kept)
         paired = _disorder(animal, which, nodes, pose)
         for level, canvas in trunks.items():
-            paired += level.weight * canvas.overlaps(level.discs(nodes)[0], chains.solid, level.labels)
+            paired += level.weight * canvas.overlaps(
+                level.discs(nodes)[0], chains.solid, level.labels
+            )
         choice = choose(which, chains.side, alone[kept], paired)
         angles, margin = pose.angles.copy(), np.full(len(animal.chains), np.inf)
         for limb, best in choice.chosen.items():
@@ -99,7 +101,10 @@ class FrameEnergy:
     def _candidates(self, pose: Pose) -> Candidates:
         animal = self.animal
         groups = [Candidates(animal.limbs, pose.angles[animal.limbs])]
-        groups += [follow_leg_ends(view, animal, pose, self.rest, thorough=self.expected is None) for view in self.seen]
+        groups += [
+            follow_leg_ends(view, animal, pose, self.rest, thorough=self.expected is None)
+            for view in self.seen
+        ]
         groups.append(obey_pins(self.seen, animal, pose, self.rest))
         if self.expected is not None:
             groups.append(self.expected.planted)

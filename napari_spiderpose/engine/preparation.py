@@ -73,7 +73,14 @@ def prepare(
         background = estimate_background(seen, hint)
         occupied |= frames_with_animal(seen, background, frames)
         views.append(
-            View(source.name, source.footage, source.camera, background, settings.weights, source.pins)
+            View(
+                source.name,
+                source.footage,
+                source.camera,
+                background,
+                settings.weights,
+                source.pins,
+            )
         )
     sightings = _sightings(views, surveys, marks[0])
     learned, animal, found = learn_animal(views, animal, sightings, progress)
@@ -84,7 +91,9 @@ def prepare(
     return Preparation(learned, animal, order, with_animal, start, found[start].pose)
 
 
-def _marks(source: Source, frames: range, near: tuple[float, float] | None) -> dict[int, np.ndarray]:
+def _marks(
+    source: Source, frames: range, near: tuple[float, float] | None
+) -> dict[int, np.ndarray]:
     """Gather, by frame, the points of the region at which the user says the animal is."""
     points: dict[int, list[tuple[float, float]]] = {}
     for pin in source.pins:

@@ -17,7 +17,9 @@ def nodes_of(chains: Chains, pose: Pose) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def project_discs(matrix: np.ndarray, nodes: np.ndarray, margin_px: float) -> tuple[np.ndarray, np.ndarray]:
+def project_discs(
+    matrix: np.ndarray, nodes: np.ndarray, margin_px: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Give discs (x, y, radius + margin), and their derivatives (C, N, 3, NODE_SIZE)."""
     n_chains, n_nodes = nodes.shape[:2]
     discs, by_node = np.empty((n_chains, n_nodes, 3)), np.zeros((n_chains, n_nodes, 3, NODE_SIZE))
@@ -27,7 +29,9 @@ def project_discs(matrix: np.ndarray, nodes: np.ndarray, margin_px: float) -> tu
             slope = by_node[c, k]
             depth = matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z + matrix[2, 3]
             for a in range(2):
-                pixel = (matrix[a, 0] * x + matrix[a, 1] * y + matrix[a, 2] * z + matrix[a, 3]) / depth
+                pixel = (
+                    matrix[a, 0] * x + matrix[a, 1] * y + matrix[a, 2] * z + matrix[a, 3]
+                ) / depth
                 discs[c, k, a] = pixel
                 for i in range(3):
                     slope[a, i] = (matrix[a, i] - pixel * matrix[2, i]) / depth

@@ -18,9 +18,7 @@ class NodeModel:
         self.own = np.zeros((n_chains, n_nodes, NODE_SIZE, NODE_SIZE))
         self.shared = np.zeros((n_chains, n_nodes - 1, NODE_SIZE, NODE_SIZE))
 
-    def add_discs(
-        self, weight: float, by_node: np.ndarray, blocks: tuple[np.ndarray, ...]
-    ) -> None:
+    def add_discs(self, weight: float, by_node: np.ndarray, blocks: tuple[np.ndarray, ...]) -> None:
         """Add a model in a view's discs (see `Canvas.cost`), given their derivatives by node."""
         energy, gradient, own, shared = blocks
         self.energy += weight * energy

@@ -164,7 +164,11 @@ def _cost(
         for i in range(n):
             y, x = divmod(touched[i], np.int32(distance.shape[1]))
             c, k = owner[y, x] >> 6, owner[y, x] & 63
-            new, old, label = _row(distance[y, x], softness), _row(before[i], softness), labels[y, x]
+            new, old, label = (
+                _row(distance[y, x], softness),
+                _row(before[i], softness),
+                labels[y, x],
+            )
             distance[y, x], owner[y, x] = before[i], -1
             energy[c] += _TABLE[new, 0] - _TABLE[old, 0] - label * (_TABLE[new, 1] - _TABLE[old, 1])
             if new == 0:
@@ -207,7 +211,11 @@ def _overlaps(
     for c in range(len(discs)):
         for i in range(_draw(discs, solid, c, c + 1, softness, distance, owner, touched, before)):
             y, x = divmod(touched[i], np.int32(distance.shape[1]))
-            new, old, label = _row(distance[y, x], softness), _row(before[i], softness), labels[y, x]
+            new, old, label = (
+                _row(distance[y, x], softness),
+                _row(before[i], softness),
+                labels[y, x],
+            )
             distance[y, x], owner[y, x] = before[i], -1
             saving = _TABLE[old, 0] - _TABLE[new, 0] - label * (_TABLE[old, 1] - _TABLE[new, 1])
             if saving > 0.05:

@@ -89,7 +89,9 @@ def pin_terms(seen: Sequence[Observation], animal: Individual, which: np.ndarray
         for pin in view.pins:
             node = animal.nodes[pin.keypoint]
             target[node] = view.to_window(np.array([pin.x, pin.y]))
-            stiffness[node] = np.eye(2) * (view.evidence.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
+            stiffness[node] = (
+                np.eye(2) * (view.evidence.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
+            )
         terms.append(Springs(view, target[which], stiffness[which], _PIN_YIELDS))
     return terms
 

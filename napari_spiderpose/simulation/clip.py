@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.core.files import atomic_path
+from napari_spiderpose.core.files import atomic_path, make_folder
 from napari_spiderpose.formats.deeplabcut import write_pose2d
 from napari_spiderpose.simulation.optics import Projector
 from napari_spiderpose.simulation.renderer import Renderer
@@ -60,12 +59,7 @@ class Clip:
     def save(self, folder: Path | str) -> Path:
         """Write `video.mp4`, `truth2d_top.csv` and `scene.json`, and return the video's path."""
         folder = Path(folder)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise SpiderPoseError(
-                f"Cannot make the folder {folder}: {error.strerror}. Choose another."
-            ) from error
+        make_folder(folder)
         video = folder / "video.mp4"
         write_video(video, self.frames())
         # A missing leg's columns are wholly empty, which tells it from a leg out of view.

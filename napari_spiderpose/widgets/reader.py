@@ -9,6 +9,7 @@ from napari_spiderpose.video.reader import open_video
 
 SUFFIXES = (".mp4", ".mov", ".avi", ".mkv", ".m4v", ".webm", ".mpg")
 VIDEO_KEY = "spiderpose_video"
+UNITS_KEY = "spiderpose_units"
 
 LayerData = tuple[Any, dict[str, Any], str]
 _Paths = str | Sequence[str]

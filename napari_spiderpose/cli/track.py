@@ -1,0 +1,54 @@
+"""`spiderpose track`."""
+
+import argparse
+from pathlib import Path
+
+from napari_spiderpose.cli.arguments import frame_range, named_numbers, names, numbers
+
+
+def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    """Declare the command and its options."""
+    about = "find the animal in a video, follow it, and write joint positions and angles"
+    parser = commands.add_parser("track", help=about, description=about, allow_abbrev=False)
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("videos", nargs="+", type=Path, metavar="VIDEO")
+    add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+    add("--fps", type=float, metavar="CAPTURE_RATE", help="as recorded, not as played back")
+    add("--px-per-mm", type=float, metavar="S", help="the picture's scale on the floor")
+    add("--body", metavar="NAME|FILE", help="dolomedes (default), orb-weaver, … or a body file")
+    add("--frames", type=frame_range, metavar="START:STOP", help="from 0, STOP excluded")
+    box = "X0,Y0,X1,Y1"
+    add("--region", type=numbers(int, box), metavar=box, help="look only inside this rectangle")
+    add("--near", type=numbers(float, "X,Y"), metavar="X,Y", help="pick the animal nearest to this")
+    add("--pins", type=Path, metavar="FILE", help="a table of frame,view,keypoint,x,y")
+    add("--missing-legs", type=names, metavar="R2,L4", help="legs that the animal has lost")
+    add("--from-below", action="store_true", help="the camera sees the animal's underside")
+    add("--reverse", action="store_true", help="start at the end and work back")
+    terms = "factors on the terms likelihood, contrast, ising and shape"
+    add("--weights", type=named_numbers, metavar="TERM=FACTOR,…", help=terms)
+    add("--overlay", action="store_true", help="also write a video with the poses drawn on it")
+    add("--overwrite", action="store_true", help="replace a result that is already in DIR")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Track, save, and print the summary and the files."""
+    # Imported here so that --help answers at once.
+    from napari_spiderpose.cli.progress import progress_bars
+    from napari_spiderpose.core.settings import Settings
+    from napari_spiderpose.trial.api import opened_trial
+    from napari_spiderpose.trial.saving import check_folder, save
+    from napari_spiderpose.trial.summary import summarise
+
+    given = {k: v for k, v in vars(options).items() if k in Settings.model_fields and v is not None}
+    settings = Settings.checked(**given)
+    with (
+        opened_trial(options.videos, settings, options.pins or ()) as trial,
+        progress_bars() as bars,
+    ):
+        check_folder(options.out, trial.pins, overwrite=options.overwrite)
+        poses = trial.track(bars)
+        files = save(
+            poses, options.out, overlay=options.overlay, overwrite=options.overwrite, progress=bars
+        )
+    print(*summarise(poses), "Wrote:", *(f"  {path}" for path in files), sep="\n")

@@ -1,0 +1,92 @@
+"""Tracking a file in one call."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from napari_spiderpose.body.plan import DEFAULT_BODY
+from napari_spiderpose.core.pins import Pin
+from napari_spiderpose.core.progress import Progress, quietly
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.formats.pins import read_pins
+from napari_spiderpose.trial.result import Result
+from napari_spiderpose.trial.trial import Trial
+from napari_spiderpose.video.reader import open_video
+
+
+def track(
+    video: str | Path,
+    *,
+    fps: float | None = None,
+    px_per_mm: float | None = None,
+    body: str | Path = DEFAULT_BODY,
+    frames: tuple[int, int | None] = (0, None),
+    region: tuple[int, int, int, int] | None = None,
+    near: tuple[float, float] | None = None,
+    pins: str | Path | Iterable[Pin] = (),
+    missing_legs: Sequence[str] = (),
+    from_below: bool = False,
+    reverse: bool = False,
+    weights: Mapping[str, float] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the animal in a video and follow it.
+
+    Parameters
+    ----------
+    fps, px_per_mm
+        The capture rate and the scale. Without them, results are in frames and pixels.
+    body
+        A built-in body, or the path of a body file.
+    frames
+        The first frame, and the one to stop before.
+    region
+        Look only inside (x0, y0, x1, y1). Results stay in whole-frame pixels.
+    near
+        Pick the animal closest to this (x, y) in the first of `frames`.
+    pins
+        A pins file, or pins.
+    missing_legs
+        Such as ``["R2", "L4"]``.
+    from_below
+        Whether the camera sees the animal's underside, which swaps left and right.
+    reverse
+        Start at the end and work back.
+    weights
+        Factors on any of the energy's terms: `likelihood`, `contrast`, `ising` and `shape`.
+    progress
+        Called with a stage's name, the steps done and the steps in all. It may raise to cancel.
+
+    Raises
+    ------
+    SpiderPoseError
+        For bad input, with the cause and the remedy.
+    """
+    settings = Settings.checked(
+        fps=fps,
+        px_per_mm=px_per_mm,
+        body=os.fspath(body),
+        frames=frames,
+        region=region,
+        near=near,
+        missing_legs=missing_legs,
+        from_below=from_below,
+        reverse=reverse,
+        weights=weights or {},
+    )
+    with opened_trial([video], settings, pins) as trial:
+        return Result(trial.track(progress or quietly))
+
+
+@contextmanager
+def opened_trial(
+    paths: Sequence[str | Path], settings: Settings, pins: str | Path | Iterable[Pin]
+) -> Iterator[Trial]:
+    """Open files as a trial whose inputs have been checked."""
+    pin_list = read_pins(Path(pins)) if isinstance(pins, str | os.PathLike) else list(pins)
+    with ExitStack() as stack:
+        videos = [stack.enter_context(open_video(path)) for path in paths]
+        trial = stack.enter_context(closing(Trial(videos)))
+        trial.configure(settings, pin_list)
+        yield trial

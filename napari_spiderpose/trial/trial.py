@@ -1,0 +1,97 @@
+"""One animal's recording as it is worked on: prepared, tracked, paused and looked at."""
+
+from collections.abc import Iterator, Sequence
+
+from threadpoolctl import threadpool_limits
+
+from napari_spiderpose.core.pins import Pin
+from napari_spiderpose.core.progress import Progress, quietly
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.footage import Survey
+from napari_spiderpose.engine.preparation import Preparation, prepare, survey_sources
+from napari_spiderpose.engine.tracker import Step, Tracker
+from napari_spiderpose.trial.inputs import chosen_animal, chosen_frames, make_sources
+from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.video.base import Video
+
+TRACKING = "Tracking"
+
+# These scale the tables, and change nothing that is fitted.
+_UNITS = {"fps", "px_per_mm"}
+
+
+class Trial:
+    """Keeps what is slow to work out, for as long as the settings and pins allow.
+
+    One thread at a time may call its methods. Any may read `preparation`, `poses` and `latest`.
+    A `progress` callback that raises stops the work, and `track` goes on from there next time.
+    """
+
+    def __init__(self, videos: Sequence[Video]) -> None:
+        self.videos = list(videos)
+        self.settings = Settings()
+        self.pins: list[Pin] = []
+        self.preparation: Preparation | None = None
+        self.poses: Poses | None = None
+        self.latest: int | None = None
+        # Readers of our own, so that scrubbing does not drag the decoder away from the tracker.
+        self._readers = [video.reopen() for video in videos]
+        self._surveys: tuple[object, list[Survey]] = (None, [])
+        self._steps: Iterator[Step] | None = None
+
+    def configure(self, settings: Settings, pins: Sequence[Pin] = ()) -> None:
+        """Check and take new settings and pins. Poses stay until tracking starts again."""
+        sources = make_sources(self._readers, settings, pins, chosen_animal(settings))
+        chosen_frames(settings, self.videos[0])
+        pins = [pin for source in sources for pin in source.pins]
+        fitted = (s.model_dump(exclude=_UNITS) for s in (settings, self.settings))
+        if next(fitted) != next(fitted) or pins != self.pins:
+            self.preparation, self._steps = None, None
+        self.settings, self.pins = settings, pins
+        if self.poses is not None:
+            self.poses = self.poses.in_units(settings.fps, settings.px_per_mm)
+
+    def prepare(self, progress: Progress = quietly) -> Preparation:
+        """Learn the background, and find the animal and its proportions."""
+        if self.preparation is None:
+            animal = chosen_animal(self.settings)
+            frames = chosen_frames(self.settings, self.videos[0])
+            sources = make_sources(self._readers, self.settings, self.pins, animal)
+            covered = (frames, [source.footage.region for source in sources])
+            with _one_blas_thread():
+                if self._surveys[0] != covered:
+                    self._surveys = (covered, survey_sources(sources, frames, progress))
+                surveys = self._surveys[1]
+                self.preparation = prepare(
+                    sources, surveys, animal, frames, self.settings, progress
+                )
+        return self.preparation
+
+    def rewind(self) -> None:
+        """Make the next `track` start from the beginning."""
+        self._steps = None
+
+    def track(self, progress: Progress = quietly) -> Poses:
+        """Track the frames that are still to do."""
+        ready = self.prepare(progress)
+        if self._steps is None or self.poses is None:
+            self.poses = Poses.empty(ready, self.settings, self.pins, self.videos)
+            self._steps = Tracker(ready).steps()
+        poses = self.poses
+        with _one_blas_thread():
+            for step in self._steps:
+                poses.record(step)
+                self.latest = step.frame
+                progress(TRACKING, int(poses.visited.sum()), len(ready.frames))
+        self._steps = None
+        return poses
+
+    def close(self) -> None:
+        """Release the readers' files and caches."""
+        for reader in self._readers:
+            reader.close()
+
+
+def _one_blas_thread() -> threadpool_limits:
+    """Keep BLAS from spinning up threads for matrices that are far too small to gain by it."""
+    return threadpool_limits(1, "blas")

@@ -1,0 +1,15 @@
+"""The demo on a screen: open the sample clip in napari and track it."""
+
+import napari
+
+
+def open_demo(viewer: napari.Viewer) -> None:
+    """Load the sample, dock the widget and press Track."""
+    viewer.open_sample("napari-spiderpose", "running_spider")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
+    widget.workflow.track()
+
+
+if __name__ == "__main__":
+    open_demo(napari.Viewer())
+    napari.run()

@@ -1,0 +1,52 @@
+"""Small pieces that the panels are built from."""
+
+from magicgui.widgets import Container, FloatSpinBox, Label, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSizePolicy
+
+from napari_spiderpose.core.settings import Settings
+
+
+def row(*widgets: Widget, label: str = "") -> Container:
+    """Lay widgets side by side."""
+    box = Container(widgets=widgets, layout="horizontal", labels=False, label=label)
+    box.margins = (0, 0, 0, 0)
+    return box
+
+
+def column(*widgets: Widget, labels: bool = False) -> Container:
+    """Lay widgets one under another."""
+    box = Container(widgets=widgets, labels=labels)
+    box.margins = (0, 0, 0, 0)
+    box.native.layout().setSpacing(4)
+    return box
+
+
+def button(text: str, tooltip: str) -> PushButton:
+    """Make a button that says what it does."""
+    return PushButton(text=text, tooltip=tooltip)
+
+
+def paragraph(text: str = "") -> Label:
+    """Make a label that wraps, and that never reads a file's name as markup."""
+    label = Label(value=text)
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setWordWrap(True)
+    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def optional_number(setting: str, label: str, unit: str, decimals: int) -> FloatSpinBox:
+    """Make a box for a setting, in which zero stands for unknown."""
+    box = FloatSpinBox(min=0, max=1e7, step=1, label=label, tooltip=tooltip_of(setting))
+    box.native.setDecimals(decimals)
+    box.native.setSuffix(f" {unit}")
+    box.native.setSpecialValueText("unknown")
+    box.native.setKeyboardTracking(False)
+    return box
+
+
+def tooltip_of(setting: str) -> str:
+    """Describe a setting as it was declared."""
+    return Settings.model_fields[setting].description or ""

@@ -1,0 +1,86 @@
+"""Running slow work off the GUI thread, one job at a time, without ever waiting for drawing."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_spiderpose.core.progress import Progress
+
+_POLL_MS = 80
+
+
+class _StoppedError(Exception):
+    """Unwinds a job from within its progress callback."""
+
+
+@dataclass(eq=False)
+class _Job:
+    then: Callable[[Any], None]
+    stop: threading.Event = field(default_factory=threading.Event)
+    status: tuple[str, int, int] | None = None
+    future: "Future[Any]" = field(default_factory=Future)
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        self.status = (stage, done, total)
+        # Python waits for this thread before it exits, so the job must notice that too.
+        if self.stop.is_set() or not threading.main_thread().is_alive():
+            raise _StoppedError
+
+
+class Jobs(QObject):
+    """One worker thread. It only leaves notes, which the GUI thread reads at its own pace."""
+
+    progressed = Signal(str, int, int)
+    failed = Signal(Exception)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._thread = ThreadPoolExecutor(1, "spiderpose")
+        self._job: _Job | None = None
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._poll)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job is running whose outcome is still wanted."""
+        return self._job is not None
+
+    def start(self, work: Callable[[Progress], Any], then: Callable[[Any], None]) -> None:
+        """Stop any job, run `work` after it, and call `then` with the outcome on this thread."""
+        self.stop()
+        self._job = job = _Job(then)
+        job.future = self._thread.submit(work, job.report)
+        self._timer.start(_POLL_MS)
+
+    def stop(self) -> None:
+        """Ask the job to stop at its next report, and forget it."""
+        if self._job is not None:
+            self._job.stop.set()
+            self._job.future.cancel()
+        self._job = None
+        self._timer.stop()
+
+    def when_idle(self, tidy: Callable[[], None]) -> None:
+        """Run something on the worker once the jobs so far have let go."""
+        self._thread.submit(tidy)
+
+    def _poll(self) -> None:
+        job = self._job
+        if job is None:
+            return
+        if not job.future.done():
+            if job.status is not None:
+                self.progressed.emit(*job.status)
+            # Restarted only now, so that slow drawing still leaves the worker time to run.
+            self._timer.start(_POLL_MS)
+            return
+        self._job = None
+        if (error := job.future.exception()) is not None:
+            self.failed.emit(error)
+        else:
+            job.then(job.future.result())

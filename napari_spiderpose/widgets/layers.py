@@ -1,0 +1,52 @@
+"""Layers that we own but users may delete, and the one place where (x, y) becomes (row, column)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import napari
+import numpy as np
+
+
+def to_napari(xy: np.ndarray) -> np.ndarray:
+    """Turn (..., 2) of x, y into row, column."""
+    return xy[..., ::-1]
+
+
+def from_napari(coordinates: np.ndarray) -> np.ndarray:
+    """Take x, y from (..., n) that end in row, column."""
+    return coordinates[..., :-3:-1].astype(float)
+
+
+class OwnedLayer:
+    """A layer that is made when first needed, and again if the user has deleted it."""
+
+    def __init__(self, viewer: napari.Viewer, make: Callable[[], Any]) -> None:
+        self._viewer, self._make = viewer, make
+        self._layer: Any = None
+
+    @property
+    def existing(self) -> Any:
+        """The layer, or None if it is not in the viewer."""
+        return self._layer if self._layer in self._viewer.layers else None
+
+    def get(self) -> Any:
+        """Give the layer, adding it to the viewer if need be."""
+        if self.existing is None:
+            self._layer = self._viewer.add_layer(self._make())
+        return self._layer
+
+    def remove(self) -> None:
+        """Take the layer out of the viewer."""
+        layer, self._layer = self.existing, None
+        if layer is not None:
+            self._viewer.layers.remove(layer)
+
+
+def current_frame(viewer: napari.Viewer) -> int:
+    """Read the frame slider."""
+    return round(viewer.dims.point[-3]) if viewer.dims.ndim >= 3 else 0
+
+
+def go_to_frame(viewer: napari.Viewer, frame: int) -> None:
+    """Move the frame slider."""
+    viewer.dims.set_point(viewer.dims.ndim - 3, frame)

@@ -1,0 +1,71 @@
+"""The buttons, progress and message that stay in sight under the steps."""
+
+from enum import Enum, auto
+
+from magicgui.widgets import ProgressBar
+
+from napari_spiderpose.widgets import forms
+
+
+class State(Enum):
+    """What the widget is doing."""
+
+    NO_VIDEO = auto()
+    FINDING = auto()
+    READY = auto()
+    TRACKING = auto()
+    PAUSED = auto()
+    SAVING = auto()
+
+
+class RunBar:
+    """Track, Pause, Resume, Cancel and Save, each enabled when it makes sense."""
+
+    def __init__(self) -> None:
+        self.track = forms.button("Track", "")
+        self.pause = forms.button("Pause", "")
+        self.resume = forms.button("Resume", "")
+        self.cancel = forms.button("Cancel", "")
+        self.save = forms.button("Save results", "")
+        self.progress = ProgressBar()
+        self.message = forms.paragraph()
+        self.form = forms.column(
+            self.message,
+            self.progress,
+            forms.row(self.track, self.pause, self.resume, self.cancel),
+            self.save,
+        )
+
+    def enter(self, state: State, *, has_poses: bool) -> None:
+        """Enable the buttons. A disabled one's tooltip says how to enable it."""
+        idle = state in (State.READY, State.PAUSED)
+        rules = [
+            (
+                self.track,
+                idle or state is State.FINDING,
+                "Track from the start.",
+                "Open a video, or cancel the work.",
+            ),
+            (self.pause, state is State.TRACKING, "Stop for now.", "Press Track first."),
+            (self.resume, state is State.PAUSED, "Go on from the pause.", "Press Pause first."),
+            (
+                self.cancel,
+                state not in (State.NO_VIDEO, State.READY),
+                "Stop, keeping what is done.",
+                "Nothing is running.",
+            ),
+            (self.save, idle and has_poses, "Write the tables.", "Track first, or pause."),
+        ]
+        for button, enabled, purpose, remedy in rules:
+            button.enabled, button.tooltip = enabled, purpose if enabled else remedy
+        self.progress.visible = state not in (State.NO_VIDEO, State.READY)
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        """Show progress."""
+        self.progress.max, self.progress.value = total, done
+        self.progress.native.setFormat(f"{stage}: %v of %m")
+
+    def say(self, text: str, *, is_error: bool = False) -> None:
+        """Show a message."""
+        self.message.value = text
+        self.message.native.setStyleSheet("color: #ff7b6b" if is_error else "")
