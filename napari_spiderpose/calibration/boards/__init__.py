@@ -1,0 +1,1 @@
+"""Calibration of mirror rigs and of several cameras from pictures of a printed board."""
