@@ -15,10 +15,10 @@ from napari_spiderpose.engine.observation import LEG_WORTH, Observation, View, o
 from napari_spiderpose.engine.placement import Placement, leg_growth, place_on_blob, place_on_pins
 from napari_spiderpose.engine.posecut import FrameEnergy
 from napari_spiderpose.engine.proportions import fit_proportions
+from napari_spiderpose.engine.shape_prior import is_compiled
 from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pin_terms
 
-MIN_LEG_PX = 20
 _MIN_SUPPORT = 0.6
 _STAGE = "Fitting the body"
 
@@ -77,10 +77,11 @@ def learn_animal(
     # A few frames correct the proportions enough for all to be judged fairly.
     rounds = [sorted(sightings, key=lambda s: not views[0].pins_at(s.frame))[:3], sightings]
     done, total = 0, sum(map(len, rounds))
+    stage = _STAGE if is_compiled() else "Compiling, on first use only"
     for batch in rounds:
         attempts = []
         for sighting in batch:
-            progress(_STAGE, done, total)
+            progress(_STAGE if done else stage, done, total)
             attempts.append(find_pose(views, animal, sighting))
             done += 1
         found = _best([attempt for attempt in attempts if attempt])

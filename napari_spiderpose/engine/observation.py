@@ -12,6 +12,7 @@ from napari_spiderpose.calibration.camera import Camera
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import Weights
 from napari_spiderpose.engine.background import Background
+from napari_spiderpose.engine.clutter import thick_clutter
 from napari_spiderpose.engine.cut import DynamicCut
 from napari_spiderpose.engine.evidence import Evidence, gather_evidence
 from napari_spiderpose.engine.footage import Footage
@@ -64,17 +65,25 @@ class Observation:
         evidence: Evidence,
         matrix: np.ndarray,
         animal: Individual,
-        scale: float,
+        pose: Pose,
     ) -> None:
         self.view, self.evidence = view, evidence
         self.pins = view.pins_at(frame)
-        self.scale = scale / evidence.binning
+        self.scale = _disc_at(matrix, pose)[2] / evidence.binning
         self.leg_px = animal.leg_length * self.scale
         leg_width = 2 * animal.chains.radius[animal.legs].mean() * self.scale
         weight = LEG_WORTH / (SHAPE_CAP * self.leg_px * max(leg_width, 1.5))
         self._cut = DynamicCut(evidence, view.weights.shape * SHAPE_CAP)
-        self.silhouette = self.mask = self._cut.solve()
-        self.fine = Level(self._softened(self.mask), evidence.from_frame @ matrix, weight)
+        self.mask = self._cut.solve()
+        matrix = evidence.from_frame @ matrix
+        self._clutter = thick_clutter(
+            self.mask,
+            _disc_at(matrix, pose)[:2],
+            max(animal.chains.length[animal.core].sum(), 0.5 * animal.leg_length) * self.scale,
+            animal.chains.radius[animal.legs].max() * self.scale,
+        )
+        self.silhouette = self.mask = self._without_clutter(self.mask)
+        self.fine = Level(self._softened(self.mask), matrix, weight)
         self.coarse = self.fine.shrunk(int(leg_width / _COARSE_LEG_WIDTH_PX))
         self.wide = self.fine.shrunk(round(self.leg_px / _WIDE_LEG_PX)).fattened()
 
@@ -99,8 +108,13 @@ class Observation:
 
     def segment(self, chains: Chains, pose: Pose) -> None:
         """Cut again, with the shape prior of this pose."""
-        self.mask = self._cut.solve(self.shape_term(chains, pose, self._cut.pixels))
+        self.mask = self._without_clutter(
+            self._cut.solve(self.shape_term(chains, pose, self._cut.pixels))
+        )
         self.fine = replace(self.fine, labels=self._softened(self.mask))
+
+    def _without_clutter(self, mask: np.ndarray) -> np.ndarray:
+        return mask if self._clutter is None else mask & ~self._clutter
 
     def _softened(self, mask: np.ndarray) -> np.ndarray:
         square, pixels = np.ones((3, 3), np.uint8), mask.view(np.uint8)
@@ -115,7 +129,7 @@ def observe(
     chains = animal.chains
     reach = float((chains.length.sum(axis=1) + np.linalg.norm(chains.root, axis=1)).max())
     matrix = view.camera.matrix_near(pose.trunk[:3], reach)
-    x, y, scale = project_discs(matrix, np.array([[[*pose.trunk[:3], 1.0, 1.0]]]), 0.0)[0][0, 0]
+    x, y, scale = _disc_at(matrix, pose)
     centre, half = np.array([x, y]) - view.footage.origin, 1.05 * reach * scale + 4
     size = view.background.mean.shape[::-1]
     (x0, y0), (x1, y1) = np.clip([centre - half, centre + half], 0, size).astype(int)
@@ -130,4 +144,9 @@ def observe(
         faintest_leg=view.faintest_leg,
         weights=view.weights,
     )
-    return Observation(view, frame, evidence, matrix, animal, scale)
+    return Observation(view, frame, evidence, matrix, animal, pose)
+
+
+def _disc_at(matrix: np.ndarray, pose: Pose) -> np.ndarray:
+    """Give where the trunk's centre appears, and the pixels that a unit of length spans there."""
+    return project_discs(matrix, np.array([[[*pose.trunk[:3], 1.0, 1.0]]]), 0.0)[0][0, 0]

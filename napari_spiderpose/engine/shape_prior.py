@@ -6,6 +6,8 @@ animal with probability P = e + (1 - 2e) / (1 + exp(d / softness)). The floor e 
 the cut would erase any leg that the model has missed, and the mistake would confirm itself.
 """
 
+from pathlib import Path
+
 import numpy as np
 from numba import njit
 
@@ -37,6 +39,11 @@ def shape_log_odds(distance: np.ndarray, softness: float) -> np.ndarray:
     """Give log P / (1 - P) at these signed distances."""
     steps = (np.clip(distance / softness, -_REACH, _REACH) + _REACH) * _STEPS
     return _TABLE[np.rint(steps).astype(int), 1] - SHAPE_CAP
+
+
+def is_compiled() -> bool:
+    """Tell whether numba has the pixel loops ready, in this process or in its cache."""
+    return bool(_cost.signatures) or any(Path(_cost.stats.cache_path).glob("shape_prior._cost*"))
 
 
 class Canvas:

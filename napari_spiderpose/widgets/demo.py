@@ -2,12 +2,15 @@
 
 import napari
 
+from napari_spiderpose.widgets.main import SpiderPose
 
-def open_demo(viewer: napari.Viewer) -> None:
+
+def open_demo(viewer: napari.Viewer) -> SpiderPose:
     """Load the sample, dock the widget and press Track."""
     viewer.open_sample("napari-spiderpose", "running_spider")
     _, widget = viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
     widget.workflow.track()
+    return widget
 
 
 if __name__ == "__main__":

@@ -51,6 +51,7 @@ class Workflow:
         self._region: object = None
         self._layers_settled = _delayed(0, self._on_layers_changed)
         self._settings_settled = _delayed(_SETTLE_MS, self._on_settings_settled)
+        self._canvas_settled = _delayed(100, viewer.reset_view)
         self._viewer_hooks = [
             (viewer.layers.events.inserted, self._note_layers),
             (viewer.layers.events.removed, self._note_layers),
@@ -66,8 +67,8 @@ class Workflow:
     def close(self) -> None:
         """Stop the work and let go of the viewer."""
         self._jobs.stop()
-        self._layers_settled.stop()
-        self._settings_settled.stop()
+        for timer in (self._layers_settled, self._settings_settled, self._canvas_settled):
+            timer.stop()
         for event, slot in self._viewer_hooks:
             event.disconnect(slot)
         for trial in self._trials.values():
@@ -275,6 +276,8 @@ class Workflow:
             return
         self.trial = self._trials[video] = self._trials.get(video) or Trial([video])
         self.results.suggest_folder(video)
+        # Docking the widget narrows the canvas, which would cut off the picture's sides.
+        self._canvas_settled.start()
         if self.trial.poses is None:
             self.find_animal()
         else:

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from npe2 import PluginManifest
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication, QPushButton
+
+from napari_spiderpose.widgets.run_bar import State
+
+LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+
+
+class Window:
+    """A real napari window with our widget, driven as a user would."""
+
+    def __init__(self, viewer, qtbot):
+        self.viewer, self.qtbot = viewer, qtbot
+
+    def dock(self):
+        dock = self.viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
+        self.dock_widget, self.widget = dock
+        self.flow = self.widget.workflow
+        return self
+
+    def open(self, path):
+        self.viewer.open(path, plugin="napari-spiderpose")
+        return self
+
+    def button(self, text):
+        (button,) = (b for b in self.widget.native.findChildren(QPushButton) if b.text() == text)
+        return button
+
+    def press(self, text):
+        assert self.button(text).isEnabled(), f"{text} is disabled"
+        self.qtbot.mouseClick(self.button(text), LEFT)
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=180_000)
+
+    def wait_until_ready(self):
+        self.wait(lambda: self.flow.state is State.READY)
+
+    @property
+    def message(self):
+        return self.flow.bar.message.value
+
+    def drag(self, start_xy, end_xy):
+        """Send the canvas real mouse events between two pixels of the video."""
+        path = np.linspace(start_xy, end_xy, 6)
+        self._mouse(QEvent.Type.MouseMove, path[0], NONE, NONE)
+        self._mouse(QEvent.Type.MouseButtonPress, path[0], LEFT, LEFT)
+        for xy in [path[0] + 1e-3, *path[1:]]:
+            self._mouse(QEvent.Type.MouseMove, xy, NONE, LEFT)
+        self._mouse(QEvent.Type.MouseButtonRelease, path[-1], LEFT, NONE)
+
+    def _mouse(self, kind, xy, button, held):
+        canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
+        middle = np.array([canvas.width(), canvas.height()]) / 2
+        at = QPointF(*(middle + (xy - np.array(camera.center[:0:-1])) * camera.zoom))
+        modifiers = Qt.KeyboardModifier.NoModifier
+        QApplication.sendEvent(canvas, QMouseEvent(kind, at, at, button, held, modifiers))
+        self.qtbot.wait(30)
+
+
+@pytest.fixture
+def window(make_napari_viewer, qtbot, npe2pm):
+    npe2pm.register(PluginManifest.from_distribution("napari-spiderpose"))
+    viewer = make_napari_viewer(show=True)
+    viewer.window.resize(1366, 768)
+    window = Window(viewer, qtbot)
+    yield window
+    if hasattr(window, "flow"):
+        window.flow.close()

@@ -1,0 +1,166 @@
+import threading
+
+import numpy as np
+import pytest
+from napari.layers import Labels, Points, Shapes
+from scenes import CROSSING, WALK, assert_follows, rendered
+
+from napari_spiderpose.formats.deeplabcut import read_pose2d
+from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.widgets.demo import open_demo
+from napari_spiderpose.widgets.layers import current_frame, from_napari, to_napari
+from napari_spiderpose.widgets.run_bar import State
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Hold the tracker at its tenth frame, so that no test depends on this machine's speed."""
+    opened, record, frames = threading.Event(), Poses.record, []
+
+    def held(poses, step):
+        frames.append(step.frame)
+        if len(frames) == 10:
+            opened.wait(60)
+        record(poses, step)
+
+    monkeypatch.setattr(Poses, "record", held)
+    opened.frames = frames
+    yield opened
+    opened.set()
+
+
+def stick_xy(window):
+    return from_napari(np.concatenate(window.viewer.layers["Stick spider"].data))
+
+
+def assert_shows_the_animal(window):
+    frame, layers = current_frame(window.viewer), window.viewer.layers
+    truth = rendered(WALK)[0].xy_px[frame]
+    assert np.median(np.linalg.norm(from_napari(layers["Joints"].data) - truth, axis=1)) < 2
+    x, y = truth[:2].mean(axis=0).round().astype(int)
+    assert layers["Segmentation"].data[y, x] == 1
+    assert 0.01 < layers["Segmentation"].data.mean() < 0.06
+
+
+def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, tmp_path):
+    clip, layers = rendered(WALK)[0], window.viewer.layers
+    window.open(walk_file).dock().wait_until_ready()
+    assert isinstance(layers["Stick spider"], Shapes)
+    found, start = stick_xy(window), current_frame(window.viewer)
+    assert np.median(np.linalg.norm(found - clip.xy_px[start], axis=1)) < 2
+
+    window.press("Move, turn, scale")
+    grip = found[:2].mean(axis=0)
+    window.drag(grip, grip + [6, 4])
+    np.testing.assert_allclose(stick_xy(window), found + [6, 4], atol=1)
+
+    window.press("Track")
+    window.wait(lambda: "Joints" in layers and current_frame(window.viewer) == gate.frames[8])
+    assert isinstance(layers["Joints"], Points) and isinstance(layers["Segmentation"], Labels)
+    assert_shows_the_animal(window)
+    assert len(window.flow.trial.pins) > 60 and window.flow.bar.progress.value == 9
+
+    window.press("Pause")
+    gate.set()
+    window.qtbot.wait(400)
+    assert window.flow.trial.poses.visited.sum() == 10 and "Paused" in window.message
+    window.press("Resume")
+    window.wait_until_ready()
+    assert sorted(gate.frames) == list(range(36)), "no frame is tracked twice"
+    assert_follows(clip, window.flow.trial.poses)
+
+    for frame in (3, 28):
+        window.viewer.dims.set_point(0, frame)
+        assert_shows_the_animal(window)
+
+    window.flow.results.folder.value = tmp_path / "out"
+    window.flow.video.fps.value = 250
+    window.press("Save results")
+    window.wait(lambda: "Saved" in window.message)
+    assert np.nanmedian(np.abs(read_pose2d(*tmp_path.glob("out/pose2d*"))[1] - clip.xy_px)) < 1.5
+    assert "\n1,0.004," in (tmp_path / "out/angles.csv").read_text()
+    window.press("Save results")
+    window.wait(lambda: "already holds a result" in window.message)
+
+
+def test_a_dragged_vertex_becomes_a_pin_and_a_deleted_leg_comes_back(window, walk_file):
+    window.dock().open(walk_file).wait(lambda: "Stick spider" in window.viewer.layers)
+    layer, tip = window.viewer.layers["Stick spider"], stick_xy(window)[10]
+    window.press("Drag joints")
+    window.drag(tip, tip + [-5, 7])
+    window.press("Fit to picture")
+    window.wait_until_ready()
+    (pin,) = window.flow.trial.pins
+    assert (pin.keypoint, pin.tolerance_px) == ("L1_tarsus", 0)
+    np.testing.assert_allclose([pin.x, pin.y], tip + [-5, 7], atol=1)
+    layer.selected_data = {2}
+    layer.remove_selected()
+    window.wait(lambda: layer.nshapes == 9)
+
+
+def test_a_drawn_region_is_used(window, walk_file):
+    window.open(walk_file).dock().wait_until_ready()
+    window.press("Draw region")
+    window.drag([10, 20], [410, 290])
+    window.wait(lambda: window.flow.trial.settings.region)
+    np.testing.assert_allclose(window.flow.trial.settings.region, [10, 20, 410, 290], atol=2)
+    window.press("Whole picture")
+    window.wait(lambda: window.flow.trial.settings.region is None)
+
+
+def test_cancel_keeps_the_frames_done_and_deleting_layers_does_no_harm(window, walk_file, gate):
+    window.open(walk_file).dock().press("Track")
+    window.wait(lambda: "Joints" in window.viewer.layers and len(gate.frames) == 10)
+    window.viewer.layers.remove("Segmentation")
+    window.press("Cancel")
+    gate.set()
+    window.qtbot.wait(300)
+    assert window.flow.state is State.READY and len(window.flow.trial.poses.tracked) == 10
+    assert window.button("Save results").isEnabled() and not window.button("Resume").isEnabled()
+    window.viewer.layers.remove(walk_file.stem)
+    window.wait(lambda: window.flow.state is State.NO_VIDEO)
+    assert not window.viewer.layers and not window.button("Track").isEnabled()
+
+
+def test_closing_the_widget_stops_the_tracking(window, walk_file, gate):
+    window.open(walk_file).dock().press("Track")
+    window.wait(lambda: len(gate.frames) == 10)
+    window.dock_widget.destroyOnClose()
+    window.qtbot.wait(200)
+    gate.set()
+    window.qtbot.wait(500)
+    assert len(gate.frames) == 10
+
+
+def test_each_weight_changes_the_picture_of_its_term(window, walk_file):
+    window.open(walk_file).dock().wait_until_ready()
+    window.widget.sections["Advanced"].toggleButton().click()
+    panel = window.flow.advanced
+    assert list(panel.boxes) == ["likelihood", "contrast", "ising", "shape"]
+    for name, box in panel.boxes.items():
+        before = panel.pictures[name].native.pixmap().toImage()
+        box.value = 2
+        assert not before.isNull() and panel.pictures[name].native.pixmap().toImage() != before
+
+
+def test_bad_input_gets_a_message(window, tmp_path):
+    (tmp_path / "<b>.mp4").write_bytes(b"")
+    window.dock().flow.video.open(tmp_path / "<b>.mp4")
+    assert "<b>.mp4 is empty" in window.message
+    window.viewer.add_image(rendered(CROSSING)[1][:5])
+    window.wait(lambda: "No animal found" in window.message)
+    assert window.viewer.layers["Stick spider"].nshapes == 9
+
+
+def test_the_demo_tracks_the_sample(window):
+    window.widget = open_demo(window.viewer)
+    window.flow = window.widget.workflow
+    window.wait(lambda: "Tracked" in window.message)
+    assert len(window.flow.trial.poses.tracked) > 60
+    assert window.flow.trial.settings.fps == 125
+
+
+def test_coordinates_make_the_round_trip():
+    xy = np.array([[400.0, 3.0]])
+    assert to_napari(xy).tolist() == [[3, 400]]
+    assert from_napari(np.insert(to_napari(xy), 0, 7, axis=1)).tolist() == xy.tolist()
