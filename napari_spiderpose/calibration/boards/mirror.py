@@ -1,14 +1,142 @@
-"""Calibrating from pictures of a board."""
+"""Calibrating one camera and its mirrors from pictures of a chessboard."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from napari_spiderpose.calibration.boards import trust
+from napari_spiderpose.calibration.boards.bundle import Layout, Scene, View, adjust
+from napari_spiderpose.calibration.boards.matching import Pattern
+from napari_spiderpose.calibration.boards.pictures import Moment, list_sources, open_source
+from napari_spiderpose.calibration.boards.reflections import (
+    MIN_PAIRS,
+    Reflections,
+    one_camera,
+    plane_of,
+)
+from napari_spiderpose.calibration.boards.regions import propose_regions
+from napari_spiderpose.calibration.boards.survey import Survey, survey_pictures
 from napari_spiderpose.calibration.boards.target import Chessboard
+from napari_spiderpose.calibration.boards.world import check_floor, in_world, write_up
 from napari_spiderpose.calibration.report import Report
+from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress, quietly
+from napari_spiderpose.video.stills import list_stills
+
+_CAMERA = "the camera"
 
 
 def calibrate_mirror(
     folder: Path, board: Chessboard, *, floor: str | None = None, progress: Progress = quietly
 ) -> Report:
-    """Calibrate from the pictures in a folder."""
-    raise NotImplementedError
+    """Solve one camera and up to four mirrors together.
+
+    Parameters
+    ----------
+    folder
+        Holds the pictures, or one subfolder or video that does. It may be the video itself.
+    floor
+        The name of the picture, or the number of the frame, in which the board lies on the floor.
+
+    Returns
+    -------
+    Report
+        Its views are `top`, then `mirror`, `mirror2`… from left to right, each with a region.
+    """
+    source = open_source(_only_source(folder), numbered=False)
+    return solve_mirror(survey_pictures([source], board, floor, progress), progress)
+
+
+def solve_mirror(survey: Survey, progress: Progress = quietly) -> Report:
+    """Calibrate from the corners that were found."""
+    scene = _first_scene(survey, progress)
+    names = ["top", "mirror", *(f"mirror{n}" for n in range(2, len(scene.views)))]
+    scene, doubt, outliers = trust.adjust_without_outliers(scene, _layout, progress)
+    for sighting, reason in outliers:
+        survey.dropped[f"{survey.label(0, sighting.moment)} ({names[sighting.view]})"] = reason
+    survey.notes += trust.check_fit(scene, names, doubt, survey.board.square_mm)
+    check_floor(scene, survey)
+    scene = in_world(scene, survey.floor)
+    regions, share_outside = propose_regions(scene, has_floor=survey.floor is not None)
+    if share_outside > 0:
+        survey.notes.append(
+            f"No rectangles separate the views cleanly: {share_outside:.0%} of the corners lie "
+            "outside their view's region. Adjust the regions to where the animal walks."
+        )
+    cameras = [
+        replace(view.lens.camera(name, view.transform), region=region)
+        for view, name, region in zip(scene.views, names, regions, strict=True)
+    ]
+    return write_up(scene, survey, cameras)
+
+
+def _only_source(folder: Path) -> Path:
+    if folder.is_file() or list_stills(folder):
+        return folder
+    sources = list_sources(folder)
+    if not sources:
+        raise SpiderPoseError(
+            f"{folder} holds no pictures and no video. Give the folder with those of the board."
+        )
+    if len(sources) > 1:
+        raise SpiderPoseError(
+            f"{folder} holds {len(sources)} videos or folders of pictures ({sources[0].name}, "
+            f"{sources[1].name}), but a mirror rig has one camera. Give the one that shows the "
+            "board, or calibrate them as several cameras."
+        )
+    return sources[0]
+
+
+def _layout(views: Sequence[View]) -> Layout:
+    return one_camera(views[0].lens, [plane_of(view) for view in views[1:]])
+
+
+def _first_scene(survey: Survey, progress: Progress) -> Scene:
+    found = {moment: images for (_, moment), images in survey.found.items()}
+    pattern = Pattern.of(survey.board)
+    progress("Finding the mirrors", 0, 2)
+    scene = _rough_scene(found, survey.sizes[0], pattern)
+    trust.check_tilts(_CAMERA, [scene.poses[s.moment] for s in scene.sightings])
+    # With a better lens and planes, images that the rough ones missed find their views.
+    scene, _ = adjust(scene, _layout(scene.views), progress)
+    progress("Finding the mirrors", 1, 2)
+    planes = [plane_of(view) for view in scene.views[1:]]
+    scene, doubles = Reflections(scene.views[0].lens, pattern, found).scene(planes)
+    for moment, images in found.items():
+        _explain_unused(survey, scene, moment, len(images), moment in doubles)
+    return scene
+
+
+def _rough_scene(
+    found: dict[Moment, list[np.ndarray]], size: tuple[int, int], pattern: Pattern
+) -> Scene:
+    trust.check_count(_CAMERA, len(found))
+    every = [xy_px for images in found.values() for xy_px in images]
+    n_several = sum(len(images) > 1 for images in found.values())
+    if n_several >= MIN_PAIRS:
+        lens = trust.checked_lens(_CAMERA, size, pattern.points, every)
+        reflections = Reflections(lens, pattern, found)
+        if planes := reflections.find_planes():
+            return reflections.scene(planes)[0]
+    raise SpiderPoseError(
+        f"No reflection of the board was found: {n_several} of the {len(found)} pictures with the "
+        f"board show it more than once, and at least {MIN_PAIRS} must agree on a mirror. Tilt the "
+        "board so that all of it shows both directly and in the mirror, and move neither the "
+        "camera nor the mirror between pictures."
+    )
+
+
+def _explain_unused(
+    survey: Survey, scene: Scene, moment: Moment, n_images: int, has_double: bool
+) -> None:
+    label = survey.label(0, moment)
+    n_used = sum(sighting.moment == moment for sighting in scene.sightings)
+    if has_double:
+        survey.dropped[f"{label} (double reflection)"] = "A reflection of a reflection is ignored."
+    if n_images > n_used + has_double:
+        survey.dropped[f"{label} (stray board)" if n_used else label] = (
+            "An image of the board fits neither the direct view nor a mirror. "
+            "The camera or a mirror may have moved."
+        )

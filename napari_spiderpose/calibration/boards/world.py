@@ -1,0 +1,90 @@
+"""Choosing the world's axes, and writing up a solved scene."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from napari_spiderpose.calibration.boards.bundle import Scene, View
+from napari_spiderpose.calibration.boards.pictures import Moment
+from napari_spiderpose.calibration.boards.survey import Survey
+from napari_spiderpose.calibration.boards.trust import error_mm, rms_px
+from napari_spiderpose.calibration.pinhole import PinholeCamera
+from napari_spiderpose.calibration.report import Detection, Picture, Report
+from napari_spiderpose.calibration.rig import Calibration
+from napari_spiderpose.core.errors import SpiderPoseError
+
+_NO_FLOOR = (
+    "No floor picture was named, so the floor will be found from the planted feet when tracking."
+)
+
+
+def in_world(scene: Scene, floor: Moment | None) -> Scene:
+    """Put the floor's board at z = 0, or else the origin among the boards, with z to the cameras.
+
+    The x axis runs to the right in the first view.
+    """
+    first = np.linalg.inv(scene.views[0].transform)
+    if floor is None:
+        origin = np.mean([pose[:3, 3] for pose in scene.poses.values()], axis=0)
+        up = first[:3, 3] - origin
+    else:
+        origin, up = scene.poses[floor][:3, 3], _upward(scene, floor)
+    up = up / np.linalg.norm(up)
+    # A camera that lies on its side has its own x axis upright.
+    right = first[:3, 0] if abs(first[:3, 0] @ up) < 0.9 else first[:3, 1]
+    ahead = np.cross(up, right) / np.linalg.norm(np.cross(up, right))
+    world_to_scene = np.eye(4)
+    world_to_scene[:3] = np.column_stack([np.cross(ahead, up), ahead, up, origin])
+    return replace(
+        scene,
+        views=[View(view.lens, view.transform @ world_to_scene) for view in scene.views],
+        poses={m: np.linalg.solve(world_to_scene, pose) for m, pose in scene.poses.items()},
+    )
+
+
+def _upward(scene: Scene, floor: Moment) -> np.ndarray:
+    """Give the floor's normal on the side from which the board was seen best."""
+    normal, origin = scene.poses[floor][:3, 2:].T
+    seeing = [scene.views[s.view] for s in scene.sightings if s.moment == floor]
+    towards = np.array([np.linalg.inv(view.transform)[:3, 3] - origin for view in seeing])
+    return normal * np.copysign(1, (towards @ normal / np.linalg.norm(towards, axis=1)).sum())
+
+
+def check_floor(scene: Scene, survey: Survey) -> None:
+    """Refuse to go on if the floor's picture was dropped."""
+    if survey.floor is not None and survey.floor not in scene.poses:
+        source = next(source for source, moment in survey.found if moment == survey.floor)
+        raise SpiderPoseError(
+            f"The board in the floor picture {survey.label(source, survey.floor)} does not agree "
+            "with the other pictures. Name another in which it lies flat and still, or name none."
+        )
+
+
+def write_up(scene: Scene, survey: Survey, cameras: Sequence[PinholeCamera]) -> Report:
+    """Gather the evidence. The views share the one source, or have one each."""
+    detections: dict[tuple[int, Moment], list[Detection]] = {key: [] for key in survey.found}
+    for sighting in scene.sightings:
+        seen = np.isfinite(sighting.xy_px[:, 0])
+        source = sighting.view if len(survey.sources) > 1 else 0
+        detections[source, sighting.moment].append(
+            Detection(
+                cameras[sighting.view].name, sighting.xy_px[seen], scene.fitted_px(sighting)[seen]
+            )
+        )
+    errors = rms_px(scene, scene.sightings), error_mm(scene, scene.sightings)
+    metadata = {"error": errors[0], "error_mm": errors[1], "floor": survey.floor is not None}
+    notes = survey.notes + [_NO_FLOOR] * (survey.floor is None)
+    pictures = _pictures(survey, detections)
+    return Report(Calibration(cameras, metadata), *errors, pictures, survey.dropped, notes)
+
+
+def _pictures(
+    survey: Survey, detections: Mapping[tuple[int, Moment], list[Detection]]
+) -> list[Picture]:
+    return [
+        Picture(survey.label(source, moment), partial(survey.sources[source].load, moment), some)
+        for (source, moment), some in detections.items()
+        if some
+    ]
