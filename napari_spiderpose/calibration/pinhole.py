@@ -1,6 +1,6 @@
 """A calibrated camera, or its image in a mirror."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -46,6 +46,13 @@ class PinholeCamera:
     def centre(self) -> np.ndarray:
         """Where the camera is, or seems to be behind the mirror."""
         return -self.translation @ self.world_to_camera
+
+    def in_world(self, motion: np.ndarray) -> "PinholeCamera":
+        """Give the same camera for a world to which a 4×4 rigid motion takes the present one."""
+        turn = self.world_to_camera @ motion[:3, :3].T
+        translation = self.translation - turn @ motion[:3, 3]
+        rotation = Rotation.from_matrix(turn).as_rotvec()
+        return replace(self, rotation=rotation, translation=translation)
 
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """Give the pixels (..., 2) at which points (..., 3) appear."""

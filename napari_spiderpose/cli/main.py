@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from napari_spiderpose.cli import track
+from napari_spiderpose.cli import calibrate, track
 from napari_spiderpose.core.errors import SpiderPoseError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -19,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("napari-spiderpose"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     track.add_command(commands)
+    calibrate.add_command(commands)
     options = parser.parse_args(arguments)
     try:
         options.run(options)

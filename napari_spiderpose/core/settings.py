@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
 
 MIN_REGION_PX = 16
+Box = tuple[int, int, int, int]
 Weight = Annotated[float, Field(ge=0, le=10)]
 
 
@@ -41,11 +42,18 @@ class Settings(_Checked):
         None, gt=0, description="The rate at which the camera recorded, not the playback rate."
     )
     px_per_mm: float | None = Field(None, gt=0, description="The picture's scale on the floor.")
+    calibration: str | None = Field(None, description="The path of a calibration file.")
+    offsets: tuple[int, ...] = Field(
+        (), description="For each video, its frame that shows one and the same instant."
+    )
     frames: tuple[int, int | None] = Field(
         (0, None), description="The first frame to track, and the one to stop before."
     )
-    region: tuple[int, int, int, int] | None = Field(
+    region: Box | None = Field(
         None, description="Look only inside x0, y0, x1, y1 (the last two excluded)."
+    )
+    view_regions: dict[str, Box] = Field(
+        {}, description="Regions for some views, in place of the calibration's."
     )
     near: tuple[float, float] | None = Field(
         None, description="Pick the animal closest to this pixel in the first frame."
@@ -60,8 +68,13 @@ class Settings(_Checked):
         start, stop = self.frames
         if start < 0 or (stop is not None and stop <= start):
             raise ValueError("frames must start at 0 or later, and stop after they start")
-        if self.region is not None:
-            x0, y0, x1, y1 = self.region
+        for x0, y0, x1, y1 in filter(None, [self.region, *self.view_regions.values()]):
             if min(x1 - x0, y1 - y0) < MIN_REGION_PX:
                 raise ValueError(f"the region must be at least {MIN_REGION_PX} pixels each way")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_scale(self) -> Self:
+        if self.calibration is not None and self.px_per_mm is not None:
+            raise ValueError("a calibration has its own scale, so give no px_per_mm with it")
         return self

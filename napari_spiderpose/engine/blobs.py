@@ -46,6 +46,11 @@ class Blob:
         return (distance_to(depth > radius) <= radius)[2:-2, 2:-2]
 
     @cached_property
+    def trunk_points(self) -> np.ndarray:
+        """The trunk's pixels as (x, y)."""
+        return np.argwhere(self.trunk)[:, ::-1] + self.corner
+
+    @cached_property
     def protrusions(self) -> int:
         """How many thin parts reach well out from the trunk."""
         away = distance_to(self.trunk)

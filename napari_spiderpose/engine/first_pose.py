@@ -9,27 +9,20 @@ from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.core.progress import Progress
-from napari_spiderpose.engine.blobs import Blob, distance_to
+from napari_spiderpose.engine.blobs import distance_to
 from napari_spiderpose.engine.fit import TRUNK_LEVEL, Problem
-from napari_spiderpose.engine.observation import LEG_WORTH, Observation, View, observe
-from napari_spiderpose.engine.placement import Placement, leg_growth, place_on_blob, place_on_pins
+from napari_spiderpose.engine.observation import LEG_WORTH, Observation, observe_all
+from napari_spiderpose.engine.placement import Placement, leg_growth, place_on_blobs, place_on_pins
 from napari_spiderpose.engine.posecut import FrameEnergy
 from napari_spiderpose.engine.proportions import fit_proportions
 from napari_spiderpose.engine.shape_prior import is_compiled
+from napari_spiderpose.engine.sightings import Sighting
 from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pin_terms
+from napari_spiderpose.engine.view import View
 
 _MIN_SUPPORT = 0.6
 _STAGE = "Fitting the body"
-
-
-@dataclass(frozen=True, eq=False)
-class Sighting:
-    """A frame that seems to show the animal: its pictures, one a view, and the first one's blob."""
-
-    frame: int
-    pictures: Sequence[np.ndarray]
-    blob: Blob | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +42,12 @@ class Found:
 
 def find_pose(views: Sequence[View], animal: Individual, sighting: Sighting) -> Found | None:
     """Try each placement of the trunk, arrange the legs around it, and keep the least energy."""
-    placements = _placements(views[0], animal, sighting)
+    placements = _placements(views, animal, sighting)
     rest = AnglePrior.at_rest(animal.chains)
     found = []
     for placement in placements:
         start = placement.pose(animal)
-        looks = zip(views, sighting.pictures, strict=True)
-        seen = [o for v, p in looks if (o := observe(v, sighting.frame, animal, start, p))]
-        if seen:
+        if seen := observe_all(views, sighting.frame, animal, start, sighting.pictures):
             energy = FrameEnergy(seen, animal, rest)
             pose = energy.rearranged(_trunk_settled(energy, start)).pose
             found.append(rated(sighting.frame, energy, energy.minimise(pose).pose))
@@ -72,10 +63,10 @@ def learn_animal(
     views: Sequence[View], animal: Individual, sightings: Sequence[Sighting], progress: Progress
 ) -> tuple[Sequence[View], Individual, Mapping[int, Found]]:
     """Learn the animal's look and proportions, and give the frames in which its pose is trustworthy."""
-    animal = _sized(views[0], animal, sightings)
+    animal = _sized(views, animal, sightings)
     found: list[Found] = []
     # A few frames correct the proportions enough for all to be judged fairly.
-    rounds = [sorted(sightings, key=lambda s: not views[0].pins_at(s.frame))[:3], sightings]
+    rounds = [sorted(sightings, key=lambda s: not _pinned(views, s))[:3], sightings]
     done, total = 0, sum(map(len, rounds))
     stage = _STAGE if is_compiled() else "Compiling, on first use only"
     for batch in rounds:
@@ -97,17 +88,20 @@ def learn_animal(
     return views, animal, trusted
 
 
-def _placements(view: View, animal: Individual, sighting: Sighting) -> list[Placement]:
-    on_blob = [] if sighting.blob is None else place_on_blob(view, animal, sighting.blob)
-    return place_on_pins(view, animal, view.pins_at(sighting.frame)) + on_blob
+def _placements(views: Sequence[View], animal: Individual, sighting: Sighting) -> list[Placement]:
+    return place_on_pins(views, animal, sighting.frame) + place_on_blobs(views, animal, sighting)
 
 
-def _sized(view: View, animal: Individual, sightings: Sequence[Sighting]) -> Individual:
+def _pinned(views: Sequence[View], sighting: Sighting) -> set[str]:
+    return {pin.keypoint for view in views for pin in view.pins_at(sighting.frame)}
+
+
+def _sized(views: Sequence[View], animal: Individual, sightings: Sequence[Sighting]) -> Individual:
     """Set the size and the legs' length roughly, by the pins if they span the trunk."""
     ends = {animal.plan.trunk_points[0], animal.plan.trunk_points[-1]}
-    marked = [s for s in sightings if ends <= {pin.keypoint for pin in view.pins_at(s.frame)}]
-    with_blobs = [s for s in marked or sightings if s.blob is not None]
-    placed = [_placements(view, animal, s) for s in marked or with_blobs or sightings]
+    marked = [s for s in sightings if ends <= _pinned(views, s)]
+    with_blobs = [s for s in marked or sightings if any(s.blobs)]
+    placed = [_placements(views, animal, s) for s in marked or with_blobs or sightings]
     growths = [p[0 if marked else -1].growth for p in placed if p]
     if not growths:
         raise NoAnimalError(
@@ -116,11 +110,9 @@ def _sized(view: View, animal: Individual, sightings: Sequence[Sighting]) -> Ind
         )
     animal = animal.varied({"size": np.log(np.median(growths))})
     reaches = [
-        np.mean(
-            [leg_growth(view, animal, p.pose(animal), s.blob) for p in _placements(view, animal, s)]
-        )
-        for s in with_blobs
-        if s.blob is not None
+        leg_growth(views, animal, placement.pose(animal), sighting)
+        for sighting in with_blobs
+        for placement in _placements(views, animal, sighting)
     ]
     return animal.varied({"leg_length": np.log(np.median(reaches or [1.0]))})
 

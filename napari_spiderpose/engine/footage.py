@@ -1,5 +1,6 @@
 """The part of a video that one view covers, and a first quick pass through it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -18,10 +19,11 @@ _DARK_LEVEL = 8.0
 
 @dataclass(frozen=True, eq=False)
 class Footage:
-    """A region (x0, y0, x1, y1) of a video."""
+    """A region (x0, y0, x1, y1) of a video, whose frame `offset` is the trial's frame 0."""
 
     video: Video
     region: tuple[int, int, int, int]
+    offset: int = 0
 
     @property
     def origin(self) -> np.ndarray:
@@ -34,10 +36,14 @@ class Footage:
         inside = np.minimum(np.minimum(x - x0, x1 - x), np.minimum(y - y0, y1 - y))
         return inside + margin >= 0
 
+    def has(self, frame: int) -> bool:
+        """Tell whether the camera was recording in this frame of the trial."""
+        return 0 <= frame + self.offset < self.video.n_frames
+
     def grey(self, frame: int) -> np.ndarray:
-        """Read the region of one frame."""
+        """Read the region in one frame of the trial."""
         x0, y0, x1, y1 = self.region
-        return self.video.grey(frame)[y0:y1, x0:x1]
+        return self.video.grey(frame + self.offset)[y0:y1, x0:x1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +55,30 @@ class Survey:
     samples: dict[int, np.ndarray]
 
 
-def survey(footage: Footage, frames: range, progress: Progress) -> Survey:
-    """Read through `frames` once. Memory is bounded whatever their number."""
+def survey(footages: Sequence[Footage], frames: range, progress: Progress) -> list[Survey]:
+    """Read through `frames` once, in every view together. Memory is bounded however many."""
     scanned = evenly(np.array(frames), MAX_THUMBNAILS)
     sampled = set(evenly(scanned, N_SAMPLES).tolist())
-    thumbnails, samples = [], {}
+    thumbnails: list[dict[int, np.ndarray]] = [{} for _ in footages]
+    samples: list[dict[int, np.ndarray]] = [{} for _ in footages]
     for done, frame in enumerate(scanned.tolist()):
         progress("Reading the background", done, len(scanned))
-        picture = footage.grey(frame)
-        thumbnails.append(thumbnail(picture))
-        if frame in sampled:
-            samples[frame] = picture.copy()
-    stack = np.array(thumbnails)
-    # A short visit in a long recording can fall between the samples.
+        for footage, small, full in zip(footages, thumbnails, samples, strict=True):
+            if footage.has(frame):
+                picture = footage.grey(frame)
+                small[frame] = thumbnail(picture)
+                if frame in sampled:
+                    full[frame] = picture.copy()
+    return [_completed(*parts) for parts in zip(footages, thumbnails, samples, strict=True)]
+
+
+def _completed(
+    footage: Footage, thumbnails: dict[int, np.ndarray], samples: dict[int, np.ndarray]
+) -> Survey:
+    """Add samples of the busy frames: a short visit can fall between the even ones."""
+    scanned, stack = np.array(list(thumbnails)), np.array(list(thumbnails.values()))
     busy = scanned[_is_busy(stack)]
-    if len(sampled.intersection(busy.tolist())) < N_SAMPLES // 3:
+    if len(samples.keys() & set(busy.tolist())) < N_SAMPLES // 3:
         samples |= {f: footage.grey(f).copy() for f in evenly(busy, N_SAMPLES // 2).tolist()}
     return Survey(scanned, stack, dict(sorted(samples.items())))
 

@@ -1,61 +1,40 @@
-"""One view of one frame near the animal: its evidence, its cut, and how the body appears in it."""
+"""One view of one frame near the animal: its evidence and its cut."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.calibration.camera import Camera
-from napari_spiderpose.core.pins import Pin
-from napari_spiderpose.core.settings import Weights
-from napari_spiderpose.engine.background import Background
 from napari_spiderpose.engine.clutter import thick_clutter
 from napari_spiderpose.engine.cut import DynamicCut
 from napari_spiderpose.engine.evidence import Evidence, gather_evidence
-from napari_spiderpose.engine.footage import Footage
 from napari_spiderpose.engine.level import SOFTNESS_PX, Level
-from napari_spiderpose.engine.projection import nodes_of, project_discs
+from napari_spiderpose.engine.projection import project_discs
 from napari_spiderpose.engine.shape_prior import SHAPE_CAP, shape_log_odds
+from napari_spiderpose.engine.sight import Sight
+from napari_spiderpose.engine.view import View
 
 LEG_WORTH = 300.0
 """The energy saved by explaining one whole leg. It sets the pixels against the priors."""
 
-_COARSE_LEG_WIDTH_PX = 2.6
 _WIDE_LEG_PX = 40
 _MIN_WINDOW_PX = 8
 
 
-@dataclass(frozen=True, eq=False)
-class View:
-    """One camera's, or one mirror's, sight of the animal. Its pins have its name or none."""
-
-    name: str
-    footage: Footage
-    camera: Camera
-    background: Background
-    weights: Weights
-    pins: Sequence[Pin] = ()
-    faintest_leg: float = 0.45
-
-    def pins_at(self, frame: int) -> list[Pin]:
-        """List this view's pins in one frame."""
-        return [pin for pin in self.pins if pin.frame == frame]
-
-
-class Observation:
-    """A window on the animal. Its coordinates are the window's pixels.
+class Observation(Sight):
+    """A sight that can be cut again for another pose.
 
     Attributes
     ----------
     silhouette
         The cut without the shape term, which shows legs that the pose has missed.
-    mask, fine
-        The latest cut, and the same softened along its outline by each pixel's coverage.
-    coarse, wide
-        The silhouette at two lower resolutions: for judging candidates, and for drawing a pose in.
+    mask
+        The latest cut.
+    wide
+        The silhouette at a resolution low enough to draw in a pose from afar.
     """
 
     def __init__(
@@ -67,38 +46,20 @@ class Observation:
         animal: Individual,
         pose: Pose,
     ) -> None:
-        self.view, self.evidence = view, evidence
-        self.pins = view.pins_at(frame)
-        self.scale = _disc_at(matrix, pose)[2] / evidence.binning
-        self.leg_px = animal.leg_length * self.scale
-        leg_width = 2 * animal.chains.radius[animal.legs].mean() * self.scale
-        weight = LEG_WORTH / (SHAPE_CAP * self.leg_px * max(leg_width, 1.5))
-        self._cut = DynamicCut(evidence, view.weights.shape * SHAPE_CAP)
-        self.mask = self._cut.solve()
+        self.evidence = evidence
         matrix = evidence.from_frame @ matrix
-        self._clutter = thick_clutter(
-            self.mask,
-            _disc_at(matrix, pose)[:2],
-            max(animal.chains.length[animal.core].sum(), 0.5 * animal.leg_length) * self.scale,
-            animal.chains.radius[animal.legs].max() * self.scale,
-        )
-        self.silhouette = self.mask = self._without_clutter(self.mask)
-        self.fine = Level(self._softened(self.mask), matrix, weight)
-        self.coarse = self.fine.shrunk(int(leg_width / _COARSE_LEG_WIDTH_PX))
-        self.wide = self.fine.shrunk(round(self.leg_px / _WIDE_LEG_PX)).fattened()
-
-    def places(self, chains: Chains, pose: Pose) -> np.ndarray:
-        """Give where the nodes appear, shaped (C, N, 2)."""
-        return self.fine.discs(nodes_of(chains, pose))[0][..., :2]
-
-    def to_window(self, xy_px: np.ndarray) -> np.ndarray:
-        """Convert whole-frame pixels."""
-        matrix = self.evidence.from_frame
-        return xy_px @ matrix[:2, :2].T + matrix[:2, 2]
-
-    def contains(self, xy: np.ndarray) -> np.ndarray:
-        """Tell which points (..., 2) lie in the window."""
-        return np.all((xy > -0.5) & (xy < np.array(self.mask.shape[::-1]) - 0.5), axis=-1)
+        *centre, scale = _disc_at(matrix, pose)
+        leg_px, radii = animal.leg_length * scale, animal.chains.radius[animal.legs] * scale
+        weight = LEG_WORTH / (SHAPE_CAP * leg_px * max(2 * radii.mean(), 1.5))
+        self._cut = DynamicCut(evidence, view.weights.shape * SHAPE_CAP)
+        cut = self._cut.solve()
+        trunk_px = max(animal.chains.length[animal.core].sum() * scale, 0.5 * leg_px)
+        self._clutter = thick_clutter(cut, np.array(centre), trunk_px, radii.max())
+        self.silhouette = self.mask = self._without_clutter(cut)
+        fine = Level(self._softened(self.mask), matrix, weight)
+        pins = view.pins_at(frame)
+        super().__init__(view, pins, evidence.from_frame, scale, leg_px, 2 * radii.mean(), fine)
+        self.wide = fine.shrunk(round(leg_px / _WIDE_LEG_PX)).fattened()
 
     def shape_term(self, chains: Chains, pose: Pose, pixels: np.ndarray | slice) -> np.ndarray:
         """Give the log odds of animal that a pose lends to some of the window's flat pixels."""
@@ -129,6 +90,8 @@ def observe(
     chains = animal.chains
     reach = float((chains.length.sum(axis=1) + np.linalg.norm(chains.root, axis=1)).max())
     matrix = view.camera.matrix_near(pose.trunk[:3], reach)
+    if not view.footage.has(frame) or matrix[2] @ [*pose.trunk[:3], 1] <= 0:
+        return None
     x, y, scale = _disc_at(matrix, pose)
     centre, half = np.array([x, y]) - view.footage.origin, 1.05 * reach * scale + 4
     size = view.background.mean.shape[::-1]
@@ -145,6 +108,22 @@ def observe(
         weights=view.weights,
     )
     return Observation(view, frame, evidence, matrix, animal, pose)
+
+
+def observe_all(
+    views: Sequence[View],
+    frame: int,
+    animal: Individual,
+    pose: Pose,
+    pictures: Sequence[np.ndarray | None] | None = None,
+) -> list[Observation]:
+    """Look through every view, steepest first, leaving out those that have lost the animal."""
+    looks = zip(views, pictures or [None] * len(views), strict=True)
+    seen = [o for view, picture in looks if (o := observe(view, frame, animal, pose, picture))]
+    if len(seen) > 1:
+        filled = [o.silhouette.sum() / o.leg_px**2 for o in seen]
+        seen = [o for o, f in zip(seen, filled, strict=True) if o.pins or f >= 0.2 * max(filled)]
+    return sorted(seen, key=lambda o: -o.steepness)
 
 
 def _disc_at(matrix: np.ndarray, pose: Pose) -> np.ndarray:

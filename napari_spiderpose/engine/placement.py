@@ -1,4 +1,4 @@
-"""Rough places for a body, from a blob in the picture or from pins."""
+"""Rough places for a body, from blobs in the pictures or from pins."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,49 +8,75 @@ import numpy as np
 from napari_spiderpose.body.chains import Pose, joint_positions
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.calibration.camera import point_at_height
-from napari_spiderpose.core.pins import Pin
+from napari_spiderpose.calibration.rig import triangulate
 from napari_spiderpose.engine.blobs import Blob
-from napari_spiderpose.engine.observation import View
+from napari_spiderpose.engine.sightings import Sighting
+from napari_spiderpose.engine.view import View
+
+# From lower than this, a pixel says little about a place on the floor.
+_LEAST_STEEPNESS = 0.3
 
 
 @dataclass(frozen=True)
 class Placement:
-    """Where on the floor a body's trunk is, as x + iy; its heading; and how much larger it is."""
+    """Where over the floor a body's trunk is, as x + iy; its heading; and how much larger it is.
+
+    Attributes
+    ----------
+    height
+        The trunk's, where several views tell it.
+    """
 
     centre: complex
     yaw: float
     growth: float
+    height: float | None = None
 
     def pose(self, animal: Individual) -> Pose:
         """Stand the animal there."""
-        return animal.standing(self.centre.real, self.centre.imag, self.yaw)
+        pose = animal.standing(self.centre.real, self.centre.imag, self.yaw)
+        if self.height is not None:
+            pose.trunk[2] = self.height
+        return pose
 
 
-def place_on_blob(view: View, animal: Individual, blob: Blob) -> list[Placement]:
-    """Lay the trunk along the blob's thick part, both ways round: the energy tells head from tail."""
-    trunk = _on_floor(view, np.argwhere(blob.trunk)[:, ::-1] + blob.corner + view.footage.origin)
+def place_on_blobs(
+    views: Sequence[View], animal: Individual, sighting: Sighting
+) -> list[Placement]:
+    """Lay the trunk along a blob's thick part, both ways round: the energy tells which is right."""
+    if (best := _steepest_blob(views, sighting)) is None:
+        return []
+    view, blob = best
+    height = float(sighting.centre(views)[2])
+    trunk = _at_height(view, blob.trunk_points, np.nan_to_num(height))
     middle = trunk.mean()
     axis = np.exp(0.5j * np.angle(np.sum((trunk - middle) ** 2)))
     along = ((trunk - middle) / axis).real
     model = joint_positions(animal.chains, animal.standing())[animal.core, :, 0]
     growth = np.ptp(along) / np.ptp(model)
+    # A slanting view draws the trunk out along the line of sight, so its axis proves little.
+    headings = (1, -1) if view.steepness() > 0.85 else (1, -1, 1j, -1j)
     return [
         Placement(
-            middle + sign * axis * ((sign * along).max() - growth * model.max()),
-            float(np.angle(sign * axis)),
+            middle + turn * axis * ((np.sign(turn.real) * along).max() - growth * model.max())
+            if turn.real
+            else middle - turn * axis * growth * (model.max() + model.min()) / 2,
+            float(np.angle(turn * axis)),
             float(growth),
+            None if np.isnan(height) else height,
         )
-        for sign in (1, -1)
+        for turn in headings
     ]
 
 
-def place_on_pins(view: View, animal: Individual, pins: Sequence[Pin]) -> list[Placement]:
+def place_on_pins(views: Sequence[View], animal: Individual, frame: int) -> list[Placement]:
     """Turn, shift and scale the resting body onto the pins, if they are enough to say how."""
-    if len(pins) < 2:
+    places = _pinned_places(views, frame)
+    if len(places) < 2:
         return []
-    chain, node = np.array([animal.nodes[pin.keypoint] for pin in pins]).T
+    chain, node = np.array([animal.nodes[name] for name in places]).T
     model = joint_positions(animal.chains, animal.standing())[chain, node, :2] @ [1, 1j]
-    pinned = _on_floor(view, np.array([(pin.x, pin.y) for pin in pins]))
+    pinned = np.array(list(places.values()))
     # The further along a limb, the less a point says about the trunk.
     weight = np.where(np.isin(chain, animal.core), 1.0, 1 / (1 + 2 * node) ** 2)
     model_mean, pinned_mean = (np.average(p, weights=weight) for p in (model, pinned))
@@ -62,9 +88,12 @@ def place_on_pins(view: View, animal: Individual, pins: Sequence[Pin]) -> list[P
     return [Placement(complex(centre), float(np.angle(similarity)), float(abs(similarity)))]
 
 
-def leg_growth(view: View, animal: Individual, pose: Pose, blob: Blob) -> float:
+def leg_growth(views: Sequence[View], animal: Individual, pose: Pose, sighting: Sighting) -> float:
     """Compare how far the blob's legs reach with how far the body's do."""
-    points = _on_floor(view, blob.points + view.footage.origin) - complex(*pose.trunk[:2])
+    best = _steepest_blob(views, sighting)
+    if best is None or best[0].steepness() < 0.85:
+        return 1.0
+    points = _at_height(best[0], best[1].points, 0.0) - complex(*pose.trunk[:2])
     sector = (np.angle(points) // (np.pi / 12)).astype(int) % 24
     reach = np.zeros(24)
     np.maximum.at(reach, sector, np.abs(points))
@@ -74,5 +103,27 @@ def leg_growth(view: View, animal: Individual, pose: Pose, blob: Blob) -> float:
     return float(np.clip(theirs / ours, 0.6, 1.8))
 
 
-def _on_floor(view: View, xy_px: np.ndarray) -> np.ndarray:
-    return point_at_height(view.camera, xy_px.astype(float), 0.0)[..., :2] @ [1, 1j]
+def _steepest_blob(views: Sequence[View], sighting: Sighting) -> tuple[View, Blob] | None:
+    shown = [(view, blob) for view, blob in zip(views, sighting.blobs, strict=True) if blob]
+    best = max(shown, key=lambda pair: pair[0].steepness(), default=None)
+    return best if best and best[0].steepness() > _LEAST_STEEPNESS else None
+
+
+def _pinned_places(views: Sequence[View], frame: int) -> dict[str, complex]:
+    """Give where over the floor each pinned point is: by two views, or else by a steep one."""
+    pins = [{pin.keypoint: (pin.x, pin.y) for pin in view.pins_at(frame)} for view in views]
+    places = {}
+    for name in sorted({name for view in pins for name in view}):
+        xy = np.array([view.get(name, (np.nan, np.nan)) for view in pins], float)
+        xyz = triangulate([view.camera for view in views], xy)
+        only = int(np.isfinite(xy[:, 0]).argmax())
+        if np.isnan(xyz[0]) and views[only].steepness() > _LEAST_STEEPNESS:
+            xyz = point_at_height(views[only].camera, xy[only], 0.0)
+        if np.isfinite(xyz[0]):
+            places[name] = complex(*xyz[:2])
+    return places
+
+
+def _at_height(view: View, region_xy: np.ndarray, z: float) -> np.ndarray:
+    xy_px = (region_xy + view.footage.origin).astype(float)
+    return point_at_height(view.camera, xy_px, z)[..., :2] @ [1, 1j]

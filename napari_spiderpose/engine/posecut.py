@@ -103,7 +103,7 @@ class FrameEnergy:
         groups = [Candidates(animal.limbs, pose.angles[animal.limbs])]
         groups += [
             follow_leg_ends(view, animal, pose, self.rest, thorough=self.expected is None)
-            for view in self.seen
+            for view in self.seen[:1]
         ]
         groups.append(obey_pins(self.seen, animal, pose, self.rest))
         if self.expected is not None:

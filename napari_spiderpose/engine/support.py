@@ -6,12 +6,12 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.engine.observation import Observation
+from napari_spiderpose.engine.sight import Sight
 
 _PROBES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
-def segment_support(seen: Observation, xy: np.ndarray) -> np.ndarray:
+def segment_support(seen: Sight, xy: np.ndarray) -> np.ndarray:
     """Give the share (C, S) of each segment's axis that lies on the animal; NaN out of view."""
     probes = xy[:, :-1, None] + np.diff(xy, axis=1)[:, :, None] * _PROBES[:, None]
     inside = seen.contains(probes)
@@ -22,7 +22,7 @@ def segment_support(seen: Observation, xy: np.ndarray) -> np.ndarray:
 
 
 def body_support(
-    seen: Sequence[Observation], animal: Individual, pose: Pose
+    seen: Sequence[Sight], animal: Individual, pose: Pose
 ) -> tuple[float, float]:
     """Give the shares of the trunk and of the legs that lie on the animal, in the best view."""
     supports = np.nan_to_num(

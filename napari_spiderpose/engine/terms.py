@@ -9,9 +9,9 @@ import numpy as np
 from napari_spiderpose.body.chains import Chains
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.level import Level
-from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.quadratic import NodeModel, Quadratic
 from napari_spiderpose.engine.shape_prior import Canvas
+from napari_spiderpose.engine.sight import Sight
 
 # Stiff enough that no leg's pixels can pull a point a pixel off its pin.
 _PIN_PX = 0.1
@@ -46,7 +46,7 @@ class Pixels:
 class Springs:
     """Pull nodes towards places (C, N, 2) in one view, with stiffnesses (C, N, 2, 2)."""
 
-    seen: Observation
+    seen: Sight
     target: np.ndarray
     stiffness: np.ndarray
     yields_at: float = np.inf
@@ -80,7 +80,7 @@ class Reach:
         model.own[:, -1, [0, 1, 2], [0, 1, 2]] += self.stiffness
 
 
-def pin_terms(seen: Sequence[Observation], animal: Individual, which: np.ndarray) -> list[Term]:
+def pin_terms(seen: Sequence[Sight], animal: Individual, which: np.ndarray) -> list[Term]:
     """Make the springs of this frame's pins, for the chains `which`."""
     terms: list[Term] = []
     for view in (view for view in seen if view.pins):
@@ -90,7 +90,7 @@ def pin_terms(seen: Sequence[Observation], animal: Individual, which: np.ndarray
             node = animal.nodes[pin.keypoint]
             target[node] = view.to_window(np.array([pin.x, pin.y]))
             stiffness[node] = (
-                np.eye(2) * (view.evidence.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
+                np.eye(2) * (view.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
             )
         terms.append(Springs(view, target[which], stiffness[which], _PIN_YIELDS))
     return terms

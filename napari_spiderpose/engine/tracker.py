@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_spiderpose.body.chains import Pose
-from napari_spiderpose.engine.blobs import pick_animal
 from napari_spiderpose.engine.confidence import likelihoods
-from napari_spiderpose.engine.first_pose import Found, Sighting, find_pose, is_plausible, rated
+from napari_spiderpose.engine.first_pose import Found, find_pose, is_plausible, rated
 from napari_spiderpose.engine.motion import Forecast, forecast
-from napari_spiderpose.engine.observation import Observation, observe
+from napari_spiderpose.engine.observation import Observation, observe_all
 from napari_spiderpose.engine.posecut import FrameEnergy
 from napari_spiderpose.engine.preparation import Preparation
+from napari_spiderpose.engine.sightings import marks_of, sight_animal
 from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.terms import AnglePrior
 
@@ -84,7 +84,7 @@ class Tracker:
 
     def _fitted(self, frame: int, start: Pose, expected: Forecast | None) -> Step:
         animal = self._animal
-        seen = [o for view in self._ready.views if (o := observe(view, frame, animal, start))]
+        seen = observe_all(self._ready.views, frame, animal, start)
         if not seen:
             return Step(frame)
         solution = FrameEnergy(seen, animal, self._rest, expected).minimise(start)
@@ -102,11 +102,8 @@ class Tracker:
 
     def _find(self, frame: int) -> Found | None:
         views = self._ready.views
-        pictures = [view.footage.grey(frame) for view in views]
-        pins = [(pin.x, pin.y) for pin in views[0].pins_at(frame)]
-        near = np.mean(pins, axis=0) - views[0].footage.origin if pins else None
-        blob = pick_animal(views[0].background.blobs(pictures[0]), near)
-        return find_pose(views, self._animal, Sighting(frame, pictures, blob))
+        marks = [marks_of(view, range(frame, frame + 1)) for view in views]
+        return find_pose(views, self._animal, sight_animal(views, frame, marks))
 
     def _placed_better(self, step: Step) -> Found | None:
         """Start afresh from a frame's pins, in case they say that the whole pose is wrong."""

@@ -62,12 +62,16 @@ class Clip:
         make_folder(folder)
         video = folder / "video.mp4"
         write_video(video, self.frames())
+        self.write_truth(folder, VIEW)
+        with atomic_path(folder / "scene.json") as draft:
+            draft.write_text(json.dumps(self.facts(), indent=2) + "\n", encoding="utf-8")
+        return video
+
+    def write_truth(self, folder: Path, view: str) -> None:
+        """Write the true points, whose likelihood says whether they are in view."""
         # A missing leg's columns are wholly empty, which tells it from a leg out of view.
         likelihood = np.where(np.isnan(self.xy_px[..., 0]), np.nan, self.in_view)
-        write_pose2d(folder / f"truth2d_{VIEW}.csv", self.keypoints, self.xy_px, likelihood)
-        with atomic_path(folder / "scene.json") as draft:
-            draft.write_text(json.dumps(self._facts(), indent=2) + "\n", encoding="utf-8")
-        return video
+        write_pose2d(folder / f"truth2d_{view}.csv", self.keypoints, self.xy_px, likelihood)
 
     @cached_property
     def _renderer(self) -> Renderer:
@@ -76,7 +80,8 @@ class Clip:
             self.animal, self.camera, scene.width, scene.height, scene.lighting, scene.seed
         )
 
-    def _facts(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, Any]:
+        """Give what `scene.json` holds."""
         scene = self.scene
         facts = {
             "capture_fps": scene.capture_fps,

@@ -1,14 +1,16 @@
 """Seeded scenes of several kinds, so that nothing is tuned to one clip."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.simulation.gait import Gait
 from napari_spiderpose.simulation.lighting import Lighting
+from napari_spiderpose.simulation.rigs import Filming, mirror_rig, ring_rig
 from napari_spiderpose.simulation.route import Arc
-from napari_spiderpose.simulation.scene import EMPTY_FRAMES, Scene
+from napari_spiderpose.simulation.scene import EMPTY_FRAMES, Scene, simulate
 from napari_spiderpose.simulation.staging import clearance_mm, crossing
 
 _Range = tuple[float, float]
@@ -28,6 +30,9 @@ _KINDS = {
     "sprint": _Kind((70, 105), (0.09, 0.125), (0.9, 1.1), (0.4, 1)),
     "circuit": _Kind((90, 160), (0.04, 0.075), (0.65, 0.9), (0, 0.6)),
     "bright": _Kind((70, 160), (0.05, 0.09), (0.7, 0.95), (0, 0.5)),
+    "maimed": _Kind((90, 160), (0.05, 0.09), (0.7, 0.95), (0, 0.6)),
+    "mirror": _Kind((110, 160), (0.05, 0.1), (0.75, 1.0), (0, 0.6)),
+    "ring": _Kind((90, 130), (0.025, 0.04), (0.6, 0.8), (0, 0.5)),
 }
 KINDS = tuple(_KINDS)
 
@@ -60,17 +65,19 @@ _LIGHT_CHANGES: dict[str, dict[str, _Range]] = {
         "texture": (0, 0.12),
     },
 }
+_LIGHT_CHANGES["ring"] = _LIGHT_CHANGES["bench"]
 
 
 def varied_scene(seed: int, kind: str) -> Scene:
-    """Draw a scene of 100 to 140 frames and at most 1024 × 768 pixels.
+    """Draw a scene of 56 to 140 frames and at most 1024 × 768 pixels.
 
     Parameters
     ----------
     kind
         "backlit" crosses the picture. So do "sprint", small and fast with flicker and crossing
         legs, and "bright", on a dark floor. "bench" is front-lit on a textured floor with a
-        shadow and a stop, and "circuit" turns tightly; these two stay in view.
+        shadow and a stop, and "circuit" turns tightly; these two stay in view. "maimed" lacks
+        a leg. "mirror" runs along the picture, and "ring" walks slowly near its middle.
     """
     if kind not in _KINDS:
         raise SpiderPoseError(f"Unknown kind of scene {kind!r}. Choose one of {', '.join(KINDS)}.")
@@ -85,15 +92,35 @@ def varied_scene(seed: int, kind: str) -> Scene:
         gait=_gait(rng, ranges),
         lighting=_lighting(rng, kind),
     )
+    if kind == "maimed":
+        scene = replace(scene, missing_legs=(str(rng.choice(scene.individual().leg_names)),))
+    if kind == "mirror":
+        scene = replace(scene, heading_deg=rng.choice([0, 180]) + rng.uniform(-10, 10))
     leg_mm = scene.individual().leg_length
     scene = replace(
         scene,
         px_per_mm=rng.uniform(*ranges.leg_px) / leg_mm,
         speed_mm_s=rng.uniform(*ranges.pace) * leg_mm * scene.capture_fps,
     )
+    if kind == "ring":
+        turn = rng.uniform(-0.8, 0.8) * scene.capture_fps
+        return replace(
+            scene, width=720, height=560, n_frames=56, enters_and_leaves=False, turn_deg_s=turn
+        )
     if kind in ("bench", "circuit"):
         return _staying(scene, rng, leg_mm, stops=kind == "bench")
     return _crossing(scene, rng, leg_mm)
+
+
+def write_varied(folder: Path, seed: int, kind: str) -> None:
+    """Render a varied scene with its truth, through a rig if its kind has one."""
+    scene, rng = varied_scene(seed, kind), np.random.default_rng(seed)
+    if kind == "mirror":
+        Filming.of(scene, mirror_rig(scene, rng.uniform(43, 47))).save(folder)
+    elif kind == "ring":
+        Filming.of(scene, ring_rig(scene, 2 + seed % 3, rng.uniform(25, 45))).save(folder)
+    else:
+        simulate(scene).save(folder)
 
 
 def _staying(scene: Scene, rng: np.random.Generator, leg_mm: float, stops: bool) -> Scene:

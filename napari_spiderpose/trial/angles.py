@@ -24,7 +24,7 @@ def _trunk(poses: Poses, world: np.ndarray) -> Iterator[_Column]:
     place = world[:, plan.keypoints.index(plan.trunk.back)]
     yield "time_s", np.arange(len(world)) / (settings.fps or np.nan)
     yield from zip(
-        ("x_px", "y_px"), poses.preparation.views[0].camera.project(place).T, strict=True
+        ("x_px", "y_px"), poses.preparation.sources[0].camera.project(place).T, strict=True
     )
     yield from zip(("x_mm", "y_mm"), place[:, :2].T / (settings.px_per_mm or np.nan), strict=True)
     yield "heading_deg", (np.degrees(poses.trunk[:, 3]) + 180) % 360 - 180
@@ -64,4 +64,4 @@ def _legs(poses: Poses, world: np.ndarray) -> Iterator[_Column]:
 
 def _lift(poses: Poses) -> str:
     """Name the angles out of the floor's plane, which one view sees only by foreshortening."""
-    return "lift" if len(poses.preparation.views) > 1 else "lift_estimate"
+    return "lift" if len(poses.preparation.sources) > 1 else "lift_estimate"

@@ -16,10 +16,12 @@ from napari_spiderpose.video.reader import open_video
 
 
 def track(
-    video: str | Path,
+    video: str | Path | Sequence[str | Path],
     *,
     fps: float | None = None,
     px_per_mm: float | None = None,
+    calibration: str | Path | None = None,
+    offsets: Sequence[int] = (),
     body: str | Path = DEFAULT_BODY,
     frames: tuple[int, int | None] = (0, None),
     region: tuple[int, int, int, int] | None = None,
@@ -35,8 +37,14 @@ def track(
 
     Parameters
     ----------
+    video
+        A file, or one for each camera.
     fps, px_per_mm
         The capture rate and the scale. Without them, results are in frames and pixels.
+    calibration
+        A calibration file, in place of a scale. With a mirror or several cameras, poses are 3D.
+    offsets
+        For each video, its frame that shows one and the same instant.
     body
         A built-in body, or the path of a body file.
     frames
@@ -66,6 +74,8 @@ def track(
     settings = Settings.checked(
         fps=fps,
         px_per_mm=px_per_mm,
+        calibration=None if calibration is None else os.fspath(calibration),
+        offsets=offsets,
         body=os.fspath(body),
         frames=frames,
         region=region,
@@ -75,7 +85,8 @@ def track(
         reverse=reverse,
         weights=weights or {},
     )
-    with opened_trial([video], settings, pins) as trial:
+    paths = [video] if isinstance(video, str | os.PathLike) else list(video)
+    with opened_trial(paths, settings, pins) as trial:
         return Result(trial.track(progress or quietly))
 
 

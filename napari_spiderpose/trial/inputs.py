@@ -1,17 +1,17 @@
 """Checking what the user gave against the video and the body, before any long work."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.body.plan import load_body
-from napari_spiderpose.calibration.camera import OverheadCamera
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.pins import Pin
-from napari_spiderpose.core.settings import MIN_REGION_PX, Settings
+from napari_spiderpose.core.settings import MIN_REGION_PX, Box, Settings
 from napari_spiderpose.engine.footage import Footage
-from napari_spiderpose.engine.preparation import Source
+from napari_spiderpose.engine.view import Source
+from napari_spiderpose.trial.rig import Rig
 from napari_spiderpose.video.base import Video
 
 
@@ -41,45 +41,88 @@ def chosen_frames(settings: Settings, video: Video) -> range:
 
 
 def make_sources(
-    videos: Sequence[Video], settings: Settings, pins: Sequence[Pin], animal: Individual
+    videos: Sequence[Video], rig: Rig, settings: Settings, pins: Sequence[Pin], animal: Individual
 ) -> list[Source]:
-    """Pair each video with its camera, its region and its pins."""
-    if len(videos) != 1:
-        raise SpiderPoseError(f"{len(videos)} videos were given. Track one video at a time.")
-    (video,) = videos
-    footage = chosen_footage(settings, video)
+    """Give each view its footage and its pins."""
+    footages = chosen_footages(videos, rig, settings)
     if settings.near is not None:
-        _check_inside("The point to look near", *settings.near, footage)
-    checked = [_checked_pin(pin, video.name, footage, animal) for pin in pins]
-    return [Source(video.name, footage, OverheadCamera(settings.from_below), checked)]
+        _check_inside("The point to look near", *settings.near, footages[rig.stations[0].name])
+    checked = [_checked_pin(pin, footages, animal) for pin in pins]
+    return [
+        Source(s.name, footages[s.name], s.camera, [pin for pin in checked if pin.view == s.name])
+        for s in rig.stations
+    ]
 
 
-def chosen_footage(settings: Settings, video: Video) -> Footage:
-    """Give the part of the picture to look at."""
-    x0, y0, x1, y1 = settings.region or (0, 0, video.width, video.height)
-    x0, y0, x1, y1 = max(x0, 0), max(y0, 0), min(x1, video.width), min(y1, video.height)
+def chosen_footages(videos: Sequence[Video], rig: Rig, settings: Settings) -> dict[str, Footage]:
+    """Give, by view, the part of the picture to look at."""
+    offsets, names = _offsets(videos, settings), [station.name for station in rig.stations]
+    if unknown := [name for name in settings.view_regions if name not in names]:
+        raise SpiderPoseError(
+            f"A region is given for the view {unknown[0]!r}. Name one of {', '.join(names)}."
+        )
+    footages = {}
+    for station in rig.stations:
+        video = videos[station.video]
+        boxes = [settings.view_regions.get(station.name, station.region)]
+        if station is rig.stations[0]:
+            boxes.append(settings.region)
+        footages[station.name] = Footage(video, _overlap(video, boxes), offsets[station.video])
+    return footages
+
+
+def _overlap(video: Video, boxes: Sequence[Box | None]) -> Box:
+    left, top, right, bottom = zip((0, 0, video.width, video.height), *filter(None, boxes), strict=True)
+    x0, y0, x1, y1 = max(left), max(top), min(right), min(bottom)
     if min(x1 - x0, y1 - y0) < MIN_REGION_PX:
         raise SpiderPoseError(
             f"Less than {MIN_REGION_PX} pixels each way of {video.name}, which is {video.width}×"
             f"{video.height}, are left to look at. Choose a larger region within the picture."
         )
-    return Footage(video, (x0, y0, x1, y1))
+    return x0, y0, x1, y1
 
 
-def _checked_pin(pin: Pin, view: str, footage: Footage, animal: Individual) -> Pin:
-    what = f"The pin for {pin.keypoint} in frame {pin.frame}"
-    if pin.view and pin.view.casefold() != view.casefold():
+def _offsets(videos: Sequence[Video], settings: Settings) -> list[int]:
+    """Give each video's frame at the first one's frame 0."""
+    if not settings.offsets and len({video.n_frames for video in videos}) > 1:
+        lengths = ", ".join(f"{video.name} {video.n_frames}" for video in videos)
         raise SpiderPoseError(
-            f"{what} is for the view {pin.view!r}, but the view is {view!r}. "
-            "Correct the name, or leave it empty."
+            f"The videos differ in their number of frames ({lengths}), so they may be out of step. "
+            "Give each one's frame at one and the same instant, such as --offsets "
+            f"{','.join('0' * len(videos))} if they start together."
         )
+    given = settings.offsets or (0,) * len(videos)
+    if len(given) != len(videos):
+        raise SpiderPoseError(
+            f"There are {len(given)} offsets for {len(videos)} videos. Give one for each video."
+        )
+    offsets, frames = [offset - given[0] for offset in given], chosen_frames(settings, videos[0])
+    for video, offset in zip(videos, offsets, strict=True):
+        if 2 * len(range(max(frames.start, -offset), min(frames.stop, video.n_frames - offset))) < min(
+            len(frames), video.n_frames
+        ):
+            raise SpiderPoseError(
+                f"At an offset of {offset}, {video.name} covers less than half of the frames to "
+                "track. Correct the offsets, or choose frames that all the videos have."
+            )
+    return offsets
+
+
+def _checked_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) -> Pin:
+    what = f"The pin for {pin.keypoint} in frame {pin.frame}"
+    views = [name for name in footages if pin.view.casefold() in ("", name.casefold())]
+    if len(views) != 1:
+        fault = f"is for the view {pin.view!r}" if pin.view else "names no view"
+        empty = ", or leave it empty" * (len(footages) == 1)
+        raise SpiderPoseError(f"{what} {fault}. Name one of {', '.join(footages)}{empty}.")
+    footage = footages[views[0]]
     if not 0 <= pin.frame < footage.video.n_frames:
         raise SpiderPoseError(
             f"{what} is outside the video, whose frames are 0 to {footage.video.n_frames - 1}. "
             "Correct its frame or remove it."
         )
     _check_inside(what, pin.x, pin.y, footage)
-    return replace(pin, view=view, keypoint=_keypoint(what, pin.keypoint, animal))
+    return replace(pin, view=views[0], keypoint=_keypoint(what, pin.keypoint, animal))
 
 
 def _keypoint(what: str, typed: str, animal: Individual) -> str:

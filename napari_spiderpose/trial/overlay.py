@@ -21,7 +21,7 @@ def write_overlay(path: Path, poses: Poses, view: int, progress: Progress) -> No
 
 
 def _frames(poses: Poses, view: int, progress: Progress) -> Iterator[np.ndarray]:
-    video = poses.preparation.views[view].footage.video
+    video = poses.preparation.sources[view].footage.video
     xy, lines = poses.in_view(view, poses.world_points()), stick_lines(poses.animal.plan)
     frames = np.flatnonzero(poses.visited).tolist()
     for done, frame in enumerate(frames):

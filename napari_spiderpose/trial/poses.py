@@ -80,7 +80,7 @@ class Poses:
 
     def in_view(self, view: int, world: np.ndarray) -> np.ndarray:
         """Project keypoints (..., n_keypoints, 3) to whole-frame pixels; NaN out of sight."""
-        seen = self.preparation.views[view]
+        seen = self.preparation.sources[view]
         xy = seen.camera.project(world)
         span = np.fmax.reduce(xy, axis=-2) - np.fmin.reduce(xy, axis=-2)
         margin = _BEYOND_EDGE * span.max(axis=-1, keepdims=True) / 2

@@ -22,7 +22,7 @@ class Result:
     @property
     def views(self) -> list[str]:
         """The views' names."""
-        return [view.name for view in self._poses.preparation.views]
+        return [view.name for view in self._poses.preparation.sources]
 
     def pose2d(self, view: str | None = None) -> pd.DataFrame:
         """Give a view's points, by default the first's, in whole-frame pixels.

@@ -13,6 +13,8 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
+import numpy as np
+from napari_spiderpose.formats.anipose import write_pose3d
 from napari_spiderpose.formats.deeplabcut import write_pose2d
 from napari_spiderpose.formats.pins import read_pins, write_pins
 from napari_spiderpose.trial.angles import angle_table
@@ -80,9 +82,13 @@ def save(
 
 
 def _write_tables(poses: Poses, drafts: Path, folder: Path, *, overlay: bool) -> list[str]:
-    names = [f"pose2d_{_file_safe(view.name)}.csv" for view in poses.preparation.views]
+    names = [f"pose2d_{_file_safe(view.name)}.csv" for view in poses.preparation.sources]
     for view, name in enumerate(names):
         write_pose2d(drafts / name, poses.animal.plan.keypoints, *points_2d(poses, view))
+    if len(names) > 1:
+        names.append("pose3d.csv")
+        z = np.zeros(poses.likelihood.shape)
+        write_pose3d(drafts / "pose3d.csv", poses.animal.plan.keypoints, poses.world_points(), z, z, poses.likelihood)
     with atomic_path(drafts / ANGLES_FILE) as draft:
         table = angle_table(poses)
         decimals = {column: 9 if column == "time_s" else 3 for column in table}
@@ -119,7 +125,7 @@ def _relative(path: Path | None, folder: Path) -> str | None:
 
 
 def _overlay_names(poses: Poses) -> list[str]:
-    return [f"overlay_{_file_safe(view.name)}.mp4" for view in poses.preparation.views]
+    return [f"overlay_{_file_safe(view.name)}.mp4" for view in poses.preparation.sources]
 
 
 def _file_safe(name: str) -> str:

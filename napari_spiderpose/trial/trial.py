@@ -12,6 +12,7 @@ from napari_spiderpose.engine.preparation import Preparation, prepare, survey_so
 from napari_spiderpose.engine.tracker import Step, Tracker
 from napari_spiderpose.trial.inputs import chosen_animal, chosen_frames, make_sources
 from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.rig import Rig, arrange_rig
 from napari_spiderpose.video.base import Video
 
 TRACKING = "Tracking"
@@ -30,6 +31,7 @@ class Trial:
     def __init__(self, videos: Sequence[Video]) -> None:
         self.videos = list(videos)
         self.settings = Settings()
+        self.rig = Rig([])
         self.pins: list[Pin] = []
         self.preparation: Preparation | None = None
         self.poses: Poses | None = None
@@ -41,13 +43,13 @@ class Trial:
 
     def configure(self, settings: Settings, pins: Sequence[Pin] = ()) -> None:
         """Check and take new settings and pins. Poses stay until tracking starts again."""
-        sources = make_sources(self._readers, settings, pins, chosen_animal(settings))
-        chosen_frames(settings, self.videos[0])
+        rig = arrange_rig(self.videos, settings)
+        sources = make_sources(self._readers, rig, settings, pins, chosen_animal(settings))
         pins = [pin for source in sources for pin in source.pins]
         fitted = (s.model_dump(exclude=_UNITS) for s in (settings, self.settings))
-        if next(fitted) != next(fitted) or pins != self.pins:
+        if next(fitted) != next(fitted) or pins != self.pins or not rig.matches(self.rig):
             self.preparation, self._steps = None, None
-        self.settings, self.pins = settings, pins
+        self.settings, self.pins, self.rig = settings, pins, rig
         if self.poses is not None:
             self.poses = self.poses.in_units(settings.fps, settings.px_per_mm)
 
@@ -56,14 +58,14 @@ class Trial:
         if self.preparation is None:
             animal = chosen_animal(self.settings)
             frames = chosen_frames(self.settings, self.videos[0])
-            sources = make_sources(self._readers, self.settings, self.pins, animal)
-            covered = (frames, [source.footage.region for source in sources])
+            sources = make_sources(self._readers, self.rig, self.settings, self.pins, animal)
+            covered = (frames, [(s.footage.region, s.footage.offset) for s in sources])
             with _one_blas_thread():
                 if self._surveys[0] != covered:
                     self._surveys = (covered, survey_sources(sources, frames, progress))
-                surveys = self._surveys[1]
                 self.preparation = prepare(
-                    sources, surveys, animal, frames, self.settings, progress
+                    *(sources, self._surveys[1], animal, frames, self.settings, progress),
+                    has_floor=self.rig.has_floor,
                 )
         return self.preparation
 

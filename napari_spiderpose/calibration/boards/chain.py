@@ -43,7 +43,16 @@ def chain_cameras(cameras: Sequence[LoneCamera], pattern: Pattern, progress: Pro
         views[index] = View(camera.lens, _place(camera, poses, pattern))
         to_world = np.linalg.inv(views[index].transform)
         poses = {moment: to_world @ pose for moment, pose in camera.poses.items()} | poses
-    return _agreeing([views[index] for index in range(len(cameras))], cameras, pattern)
+    placed = _right_handed([views[index] for index in range(len(cameras))], cameras[0])
+    return _agreeing(placed, cameras, pattern)
+
+
+def _right_handed(views: list[View], first: LoneCamera) -> list[View]:
+    """Reflect the world if it is the first camera that looks through a mirror."""
+    sees_the_back = np.median([pose[:3, 2] @ pose[:3, 3] for pose in first.poses.values()]) < 0
+    if sees_the_back and any(np.linalg.det(view.transform) < 0 for view in views):
+        return [View(view.lens, view.transform * [-1, 1, 1, 1]) for view in views]
+    return views
 
 
 def _names(cameras: Sequence[LoneCamera], indices: Sequence[int]) -> str:

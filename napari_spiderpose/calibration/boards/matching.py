@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from napari_spiderpose.calibration.boards.lens import moved, rigid
 from napari_spiderpose.calibration.boards.target import Board, Charuco, corner_points
 
 TOLERANCE = 0.25
@@ -34,13 +35,15 @@ class Pattern:
     @classmethod
     def of(cls, board: Board) -> "Pattern":
         """Describe a board. Its colours are not relied on, as one on film shows from behind."""
-        points = corner_points(board)
-        is_charuco = isinstance(board, Charuco)
-        group = "C1" if is_charuco else "D4" if board.corners[0] == board.corners[1] else "D2"
-        rotations = Rotation.create_group(group)
-        turns = np.tile(np.eye(4), (len(rotations), 1, 1))
-        turns[:, :3, :3] = rotations[np.argsort(rotations.magnitude())].as_matrix().round()
-        orders = KDTree(points).query(points @ turns[:, :3, :3].swapaxes(1, 2))[1]
+        points, is_charuco = corner_points(board), isinstance(board, Charuco)
+        if is_charuco:
+            # Its corners are numbered, but a camera may see it by way of a mirror.
+            turns = np.array([np.eye(4), np.diag([1.0, 1, -1, 1])])
+        else:
+            group = Rotation.create_group("D4" if board.corners[0] == board.corners[1] else "D2")
+            motions = np.pad(group.as_rotvec(), [(0, 0), (0, 3)])
+            turns = rigid(motions[np.argsort(group.magnitude())]).round()
+        orders = KDTree(points).query(moved(turns, points))[1]
         return cls(points, turns, orders, is_charuco or sum(board.corners) % 2 == 1)
 
     def mismatches(self, expected_px: np.ndarray, xy_px: np.ndarray) -> np.ndarray:

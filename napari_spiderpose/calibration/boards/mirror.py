@@ -1,10 +1,12 @@
 """Calibrating one camera and its mirrors from pictures of a chessboard."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cosine
 
 from napari_spiderpose.calibration.boards import trust
 from napari_spiderpose.calibration.boards.bundle import Layout, Scene, View, adjust
@@ -26,6 +28,7 @@ from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.video.stills import list_stills
 
 _CAMERA = "the camera"
+_ALIKE_DEGREES = 25.0
 
 
 def calibrate_mirror(
@@ -52,7 +55,7 @@ def calibrate_mirror(
 def solve_mirror(survey: Survey, progress: Progress = quietly) -> Report:
     """Calibrate from the corners that were found."""
     scene = _first_scene(survey, progress)
-    names = ["top", "mirror", *(f"mirror{n}" for n in range(2, len(scene.views)))]
+    names = _names(scene)
     scene, doubt, outliers = trust.adjust_without_outliers(scene, _layout, progress)
     for sighting, reason in outliers:
         survey.dropped[f"{survey.label(0, sighting.moment)} ({names[sighting.view]})"] = reason
@@ -89,6 +92,10 @@ def _only_source(folder: Path) -> Path:
     return sources[0]
 
 
+def _names(scene: Scene) -> list[str]:
+    return ["top", "mirror", *(f"mirror{n}" for n in range(2, len(scene.views)))]
+
+
 def _layout(views: Sequence[View]) -> Layout:
     return one_camera(views[0].lens, [plane_of(view) for view in views[1:]])
 
@@ -99,6 +106,7 @@ def _first_scene(survey: Survey, progress: Progress) -> Scene:
     progress("Finding the mirrors", 0, 2)
     scene = _rough_scene(found, survey.sizes[0], pattern)
     trust.check_tilts(_CAMERA, [scene.poses[s.moment] for s in scene.sightings])
+    _check_distinct(scene)
     # With a better lens and planes, images that the rough ones missed find their views.
     scene, _ = adjust(scene, _layout(scene.views), progress)
     progress("Finding the mirrors", 1, 2)
@@ -128,15 +136,31 @@ def _rough_scene(
     )
 
 
+def _check_distinct(scene: Scene) -> None:
+    """Refuse two mirrors that face the same way and never show together: they are one, moved."""
+    for pair in itertools.combinations(range(1, len(scene.views)), 2):
+        one, other = ({s.moment for s in scene.sightings if s.view == view} for view in pair)
+        planes = [plane_of(scene.views[view]) for view in pair]
+        if one.isdisjoint(other) and cosine(*planes) < 1 - np.cos(np.radians(_ALIKE_DEGREES)):
+            raise SpiderPoseError(
+                f"The mirror is in one place in {len(one)} pictures and in another in "
+                f"{len(other)}. Keep only the pictures taken since it or the camera last moved."
+            )
+
+
 def _explain_unused(
     survey: Survey, scene: Scene, moment: Moment, n_images: int, has_double: bool
 ) -> None:
     label = survey.label(0, moment)
-    n_used = sum(sighting.moment == moment for sighting in scene.sightings)
+    used = {sighting.view for sighting in scene.sightings if sighting.moment == moment}
+    reason = "The whole board was not found in this view."
+    if n_images > len(used) + has_double:
+        reason = "The board was not where the other pictures put it. Something may have moved."
+    if not used:
+        survey.dropped[label] = reason
+        return
+    for view, name in enumerate(_names(scene)):
+        if view not in used:
+            survey.dropped[f"{label} ({name})"] = reason
     if has_double:
         survey.dropped[f"{label} (double reflection)"] = "A reflection of a reflection is ignored."
-    if n_images > n_used + has_double:
-        survey.dropped[f"{label} (stray board)" if n_used else label] = (
-            "An image of the board fits neither the direct view nor a mirror. "
-            "The camera or a mirror may have moved."
-        )

@@ -108,9 +108,9 @@ def find_floor(sources: Sequence[Source], floor: str) -> Moment:
         for moment, file in (source.files or {}).items():
             if name in (file.name.casefold(), file.stem.casefold()):
                 return moment
-    if match := re.fullmatch(r"(?:frame)?[ _]?([0-9]{1,18})", name):
-        if any(int(match[1]) in source.moments for source in sources):
-            return int(match[1])
+    match = re.fullmatch(r"(?:frame)?[ _]?([0-9]{1,18})", name)
+    if match and any(int(match[1]) in source.moments for source in sources):
+        return int(match[1])
     source = sources[0]
     raise SpiderPoseError(
         f"There is no picture named {floor!r} to take the floor from. Name the one in which the "

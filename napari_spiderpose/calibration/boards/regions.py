@@ -8,6 +8,8 @@ import numpy as np
 from napari_spiderpose.calibration.boards.bundle import Scene
 
 Region = tuple[int, int, int, int]
+# The share of the free strip that a mirror gets beyond its floor, so that feet are not on its rim.
+_MARGIN = 0.25
 
 
 def propose_regions(scene: Scene, *, has_floor: bool) -> tuple[list[Region], float]:
@@ -16,8 +18,8 @@ def propose_regions(scene: Scene, *, has_floor: bool) -> tuple[list[Region], flo
         view: np.concatenate([scene.fitted_px(s) for s in scene.sightings if s.view == view])
         for view in range(len(scene.views))
     }
-    edges = {view: _edge_px(scene, view) for view in corners if view and has_floor}
-    regions = _tile((0, 0, *scene.views[0].lens.size), corners, edges)
+    floors = {view: _floor_px(scene, view) for view in corners if view and has_floor}
+    regions = _tile((0, 0, *scene.views[0].lens.size), corners, floors)
     outside = [
         ((xy_px < regions[view][:2]) | (xy_px > regions[view][2:])).any(axis=1)
         for view, xy_px in corners.items()
@@ -25,20 +27,20 @@ def propose_regions(scene: Scene, *, has_floor: bool) -> tuple[list[Region], flo
     return [regions[view] for view in corners], float(np.concatenate(outside).mean())
 
 
-def _edge_px(scene: Scene, view: int) -> np.ndarray:
-    """Give the pixel at which a mirror's plane meets the floor, nearest to the boards."""
+def _floor_px(scene: Scene, view: int) -> np.ndarray:
+    """Give the pixels (n, 2) at which a mirror shows the floor, from the boards to its own foot."""
     camera, image = (np.linalg.inv(scene.views[index].transform)[:3, 3] for index in (0, view))
     normal = (image - camera) / np.linalg.norm(image - camera)
+    floor = np.array([pose[:3, 3] for pose in scene.poses.values()]) * [1, 1, 0]
     downhill = normal * [1, 1, 0]
-    if downhill @ downhill < 0.01:
-        return np.full(2, np.nan)
-    middle = np.mean([pose[:3, 3] for pose in scene.poses.values()], axis=0) * [1, 1, 0]
-    edge = middle + downhill * (((camera + image) / 2 - middle) @ normal) / (downhill @ downhill)
-    return scene.views[0].project(edge[None])[0]
+    if downhill @ downhill > 0.01:
+        gap = ((camera + image) / 2 - floor) @ normal
+        floor = np.concatenate([floor, floor + np.outer(gap, downhill / (downhill @ downhill))])
+    return scene.views[view].project(floor)
 
 
 def _tile(
-    region: Region, corners: Mapping[int, np.ndarray], edges: Mapping[int, np.ndarray]
+    region: Region, corners: Mapping[int, np.ndarray], floors: Mapping[int, np.ndarray]
 ) -> dict[int, Region]:
     """Cut off the mirror that separates most cleanly, and divide the rest in the same way."""
     mirrors = [view for view in corners if view]
@@ -48,7 +50,7 @@ def _tile(
         (view, axis, side): _cut(
             side * corners[view][:, axis],
             side * np.concatenate([xy[:, axis] for other, xy in corners.items() if other != view]),
-            side * edges[view][axis] if view in edges else np.nan,
+            (side * floors[view][:, axis]).max() if view in floors else np.nan,
         )
         for view, axis, side in itertools.product(mirrors, (0, 1), (1, -1))
     }
@@ -60,17 +62,17 @@ def _tile(
     halves = [(x0, y0, at, y1), (at, y0, x1, y1)], [(x0, y0, x1, at), (x0, at, x1, y1)]
     own, rest = halves[axis][::side]
     others = {other: xy_px for other, xy_px in corners.items() if other != view}
-    return {view: own, **_tile(rest, others, edges)}
+    return {view: own, **_tile(rest, others, floors)}
 
 
-def _cut(low: np.ndarray, high: np.ndarray, edge: float) -> tuple[float, float, float]:
-    """Separate two sets of coordinates: the share misplaced, their overlap, and the place."""
+def _cut(low: np.ndarray, high: np.ndarray, floor_end: float) -> tuple[float, float, float]:
+    """Separate a mirror's coordinates from higher ones: share misplaced, overlap, and place."""
     overlap = low.max() - high.min()
     if overlap < 0:
-        # A raised board can lean over the mirror's foot; a foot far beyond it is out of sight.
-        is_in_sight = np.median(low) < edge < np.median(high)
-        place = np.clip(edge, low.max(), high.min()) if is_in_sight else high.min() + overlap / 2
-        return 0.0, overlap, place
+        if not floor_end < high.min():
+            return 0.0, overlap, high.min() + overlap / 2
+        end = max(floor_end, low.max())
+        return 0.0, overlap, end + _MARGIN * (high.min() - end)
     places = np.linspace(high.min(), low.max(), 200)[:, None]
     misplaced = (low > places).mean(axis=1) + (high < places).mean(axis=1)
     return misplaced.min(), overlap, places[misplaced.argmin(), 0]

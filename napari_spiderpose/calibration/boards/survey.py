@@ -1,5 +1,6 @@
 """Searching all the pictures for the board, and saying why when it is not there."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from napari_spiderpose.calibration.boards.target import Board, Charuco, Chessboa
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress
 
+MAX_CORNERS_IN_ALL = 300_000
 _HOW_TO_FILM = "Film the whole board, sharp and evenly lit, with squares at least 10 pixels wide."
 
 
@@ -74,6 +76,7 @@ def _pictures(
     survey: Survey, progress: Progress
 ) -> Iterator[tuple[tuple[int, Moment], np.ndarray]]:
     moments, n_moments = choose_moments(survey.sources, survey.floor)
+    _check_amount(survey, len(moments))
     if len(moments) < n_moments:
         survey.notes.append(f"{len(moments)} of the {n_moments} pictures were read, evenly spread.")
     for index, source in enumerate(survey.sources):
@@ -90,6 +93,16 @@ def _pictures(
             yield (index, moment), grey
         if first is None and error is not None:
             raise error
+
+
+def _check_amount(survey: Survey, n_moments: int) -> None:
+    per_moment = len(survey.sources) * math.prod(survey.board.corners)
+    if n_moments * per_moment > MAX_CORNERS_IN_ALL:
+        raise SpiderPoseError(
+            f"The pictures could hold {n_moments * per_moment:,} corners, and the limit is "
+            f"{MAX_CORNERS_IN_ALL:,}. Use a board with fewer squares, or at most "
+            f"{MAX_CORNERS_IN_ALL // per_moment} pictures from each camera."
+        )
 
 
 def _check_size(survey: Survey, source: int, pair: tuple[Moment, Moment], grey: np.ndarray) -> None:
@@ -141,8 +154,8 @@ def _agreed_corners(survey: Survey, board: Chessboard, grids: list[Grid]) -> tup
     given = (max(board.corners), min(board.corners))
     votes = Counter(grid.corners for grid in grids)
     # Smaller patches are usually the board itself, cut off or partly covered.
-    rivals = [c for c in votes if np.prod(c) >= np.prod(given) or votes[c] > 5 * votes[given]]
-    seen = max(rivals, key=lambda c: (votes[c] * np.prod(c), c == given), default=given)
+    rivals = [c for c in votes if math.prod(c) >= math.prod(given) or votes[c] > 5 * votes[given]]
+    seen = max(rivals, key=lambda c: (votes[c] * math.prod(c), c == given), default=given)
     if seen == given:
         return given
     sight = (
@@ -158,7 +171,7 @@ def _agreed_corners(survey: Survey, board: Chessboard, grids: list[Grid]) -> tup
         return seen
     raise SpiderPoseError(
         f"{sight} Count the points where four squares meet, and give {_counts(seen)} if that is "
-        f"the whole board. Otherwise: {_HOW_TO_FILM[0].lower()}{_HOW_TO_FILM[1:]}"
+        "the whole board. If it is only a part, film the board so that all of it shows."
     )
 
 

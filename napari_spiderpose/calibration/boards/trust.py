@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_spiderpose.calibration.boards.bundle import Layout, Scene, Sighting, View, adjust
-from napari_spiderpose.calibration.boards.lens import Lens, first_lens
+from napari_spiderpose.calibration.boards.lens import Lens, first_lens, moved
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress
 
@@ -15,6 +15,9 @@ MIN_TILT_DEGREES = 10.0
 MAX_FOCAL_DOUBT = 0.1
 MAX_ERROR_SQUARES = 0.05
 _OUTLIER_FACTOR, _LEAST_OUTLIER_PX = 5.0, 0.5
+_STILL = (
+    "Hold the board still for each picture, and move no camera, lens or mirror between pictures."
+)
 _MORE_POSES = (
     "Take 10 to 20 pictures with the board all over the arena, tilted by 20 to 45 degrees in "
     "different directions."
@@ -107,20 +110,42 @@ def error_mm(scene: Scene, sightings: Sequence[Sighting]) -> float:
 
 def check_fit(scene: Scene, names: Sequence[str], doubt: np.ndarray, square_mm: float) -> list[str]:
     """Refuse a solution that is loose or fits badly, and give notes on one that is only weak."""
+    notes = []
     for view, name in enumerate(names):
         own = [sighting for sighting in scene.sightings if sighting.view == view]
         check_count(name, len(own))
-        if not (error := error_mm(scene, own) / square_mm) < MAX_ERROR_SQUARES:
-            raise SpiderPoseError(
-                f"The calibration failed: the corners in {name} miss by {rms_px(scene, own):.1f} "
-                f"px, which is {error:.0%} of a square. Use a stiff, flat board with true squares, "
-                "hold it still, and leave cameras, lenses and mirrors alone between pictures."
-            )
+        _check_error(scene, own, name, square_mm)
+        notes += _check_agreement(scene, own, name)
     worst = int(np.argmax(doubt))
     doubtful = f"the focal length is uncertain by {doubt[worst]:.0%}"
     if not doubt[worst] < MAX_FOCAL_DOUBT:
         raise _too_similar(names[worst], doubtful)
-    notes = [f"For {names[worst]}, {doubtful}. {_MORE_POSES}"] if doubt[worst] > 0.02 else []
+    if doubt[worst] > MAX_FOCAL_DOUBT / 5:
+        notes.append(f"For {names[worst]}, {doubtful}. {_MORE_POSES}")
     if len(scene.poses) < 8:
         notes.append(f"Only {len(scene.poses)} poses of the board were used. {_MORE_POSES}")
     return notes
+
+
+def _check_error(scene: Scene, own: Sequence[Sighting], name: str, square_mm: float) -> None:
+    if not (error := error_mm(scene, own) / square_mm) < MAX_ERROR_SQUARES:
+        raise SpiderPoseError(
+            f"The calibration failed: the corners in {name} miss by {rms_px(scene, own):.1f} px, "
+            f"which is {error:.0%} of a square. Use a stiff, flat board with true squares. {_STILL}"
+        )
+
+
+def _check_agreement(scene: Scene, own: Sequence[Sighting], name: str) -> list[str]:
+    """Compare with a pose of its own for each sighting, which fits even if something moved."""
+    lens = scene.views[own[0].view].lens
+    misses = [
+        lens.project(moved(lens.locate(scene.points, s.xy_px), scene.points)) - s.xy_px for s in own
+    ]
+    alone, together = np.sqrt(2 * np.nanmean(np.square(misses))), rms_px(scene, own)
+    finding = (
+        f"corners in {name} miss by {together:.2f} px when the views must agree, but by only "
+        f"{alone:.2f} px in that view alone. {_STILL}"
+    )
+    if together > max(5 * alone, 1.0):
+        raise SpiderPoseError(f"The calibration failed: the {finding}")
+    return [f"The {finding}"] if together > max(2.5 * alone, 0.2) else []

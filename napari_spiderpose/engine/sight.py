@@ -1,0 +1,88 @@
+"""A view's labels in one frame: all that fitting a pose needs once the cut is made."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_spiderpose.body.chains import Chains, Pose
+from napari_spiderpose.core.pins import Pin
+from napari_spiderpose.engine.level import Level
+from napari_spiderpose.engine.projection import nodes_of
+from napari_spiderpose.engine.view import View
+
+_COARSE_LEG_WIDTH_PX = 2.6
+
+
+@dataclass(eq=False)
+class Sight:
+    """A window on the animal. Its coordinates are the window's pixels.
+
+    Attributes
+    ----------
+    from_frame
+        The 3×3 matrix that takes whole-frame pixels to the window's.
+    scale, leg_px, leg_width_px
+        The pixels that a unit of length, a leg's length and its width span.
+    fine
+        The latest cut, softened along its outline by each pixel's coverage.
+    lost
+        The limbs that something hides from this view, and for which it does not count.
+    """
+
+    view: View
+    pins: list[Pin]
+    from_frame: np.ndarray
+    scale: float
+    leg_px: float
+    leg_width_px: float
+    fine: Level
+    lost: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+
+    @property
+    def binning(self) -> float:
+        """How many of the frame's pixels make up one of the window's, each way."""
+        return 1 / self.from_frame[0, 0]
+
+    @cached_property
+    def coarse(self) -> Level:
+        """The labels at a resolution that is just enough for judging candidates."""
+        return self.fine.shrunk(int(self.leg_width_px / _COARSE_LEG_WIDTH_PX))
+
+    @cached_property
+    def steepness(self) -> float:
+        """How nearly from overhead this window is seen, from 0 to 1."""
+        middle = [*np.divide(self.fine.labels.shape[::-1], 2), 1]
+        return self.view.steepness(np.linalg.solve(self.from_frame, middle)[:2])
+
+    def places(self, chains: Chains, pose: Pose) -> np.ndarray:
+        """Give where the nodes appear, shaped (C, N, 2)."""
+        return self.fine.discs(nodes_of(chains, pose))[0][..., :2]
+
+    def to_window(self, xy_px: np.ndarray) -> np.ndarray:
+        """Convert whole-frame pixels."""
+        return xy_px @ self.from_frame[:2, :2].T + self.from_frame[:2, 2]
+
+    def contains(self, xy: np.ndarray) -> np.ndarray:
+        """Tell which points (..., 2) lie in the window."""
+        size = np.array(self.fine.labels.shape[::-1])
+        return np.all((xy > -0.5) & (xy < size - 0.5), axis=-1)
+
+
+class PackedSight:
+    """A sight in a tenth of the memory, so that a stretch can be refitted without its video."""
+
+    def __init__(self, sight: Sight) -> None:
+        labels = sight.fine.labels
+        self._shape = labels.shape
+        self._pixels = np.flatnonzero(labels.ravel() > 0.004).astype(np.int32)
+        self._values = np.rint(255 * labels.ravel()[self._pixels]).astype(np.uint8)
+        bare = replace(sight.fine, labels=np.zeros((0, 0), np.float32))
+        sizes = (sight.scale, sight.leg_px, sight.leg_width_px)
+        self._bare = Sight(sight.view, sight.pins, sight.from_frame, *sizes, bare, sight.lost)
+
+    def unpacked(self) -> Sight:
+        """Give the sight back."""
+        labels = np.zeros(self._shape, np.float32)
+        labels.ravel()[self._pixels] = self._values * np.float32(1 / 255)
+        return replace(self._bare, fine=replace(self._bare.fine, labels=labels))
