@@ -20,6 +20,19 @@ def numbers(kind: type[int] | type[float], form: str) -> Callable[[str], tuple[f
     return parse
 
 
+def whole_numbers(text: str) -> tuple[int, ...]:
+    """Parse any number of comma-separated whole numbers."""
+    return tuple(map(int, numbers(int, ",".join("N" * len(text.split(","))))(text)))
+
+
+def view_region(text: str) -> tuple[str, tuple[float, ...]]:
+    """Parse VIEW=X0,Y0,X1,Y1."""
+    view, _, box = text.rpartition("=")
+    if not view:
+        raise ArgumentTypeError(f"{text!r} names no view. Write, say, mirror=0,0,1280,200.")
+    return view, numbers(int, "X0,Y0,X1,Y1")(box)
+
+
 def frame_range(text: str) -> tuple[int, int | None]:
     """Parse START:STOP, either of which may be left out."""
     try:

@@ -1,6 +1,6 @@
 """Every setting of a tracking run, declared once for the form, the command and the saved file."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -61,6 +61,9 @@ class Settings(_Checked):
     missing_legs: tuple[str, ...] = Field((), description="Legs that this animal has lost.")
     from_below: bool = Field(False, description="The camera sees the animal's underside.")
     reverse: bool = Field(False, description="Start at the end and work back.")
+    method: Literal["posecut", "skeleton"] = Field(
+        "posecut", description="Fit to the pixels, or to the ends of the silhouettes' skeletons."
+    )
     weights: Weights = Weights()
 
     @model_validator(mode="after")

@@ -94,7 +94,9 @@ def prepare(
     if levelling is None:
         return ready
     feet = [joint_positions(animal.chains, f.pose)[animal.legs, -1] for f in found.values()]
-    return ready.levelled(floor.levelling_by_feet(np.array(feet), animal.leg_length, in_order=False))
+    return ready.levelled(
+        floor.levelling_by_feet(np.array(feet), animal.leg_length, in_order=False)
+    )
 
 
 def _with_backgrounds(

@@ -54,7 +54,9 @@ def sight_animal(
         [] if picture is None else view.background.blobs(picture)
         for view, picture in zip(views, pictures, strict=True)
     ]
-    for i in sorted(range(len(views)), key=lambda i: (frame not in marks[i], -views[i].steepness())):
+    for i in sorted(
+        range(len(views)), key=lambda i: (frame not in marks[i], -views[i].steepness())
+    ):
         near = marks[i][frame].mean(axis=0) if frame in marks[i] else None
         if (animal := pick_animal(options[i], near)) is not None:
             blobs = [

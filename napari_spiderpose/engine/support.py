@@ -21,9 +21,7 @@ def segment_support(seen: Sight, xy: np.ndarray) -> np.ndarray:
     return np.where(count > 0, on_animal.sum(axis=-1) / np.maximum(count, 1), np.nan)
 
 
-def body_support(
-    seen: Sequence[Sight], animal: Individual, pose: Pose
-) -> tuple[float, float]:
+def body_support(seen: Sequence[Sight], animal: Individual, pose: Pose) -> tuple[float, float]:
     """Give the shares of the trunk and of the legs that lie on the animal, in the best view."""
     supports = np.nan_to_num(
         [segment_support(view, view.places(animal.chains, pose)) for view in seen]

@@ -89,9 +89,7 @@ def pin_terms(seen: Sequence[Sight], animal: Individual, which: np.ndarray) -> l
         for pin in view.pins:
             node = animal.nodes[pin.keypoint]
             target[node] = view.to_window(np.array([pin.x, pin.y]))
-            stiffness[node] = (
-                np.eye(2) * (view.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
-            )
+            stiffness[node] = np.eye(2) * (view.binning / max(pin.tolerance_px, _PIN_PX)) ** 2
         terms.append(Springs(view, target[which], stiffness[which], _PIN_YIELDS))
     return terms
 

@@ -49,7 +49,9 @@ def mirror_rig(scene: Scene, tilt_deg: float = 45.0) -> Calibration:
 def ring_rig(scene: Scene, n_around: int = 4, elevation_deg: float = 35.0) -> Calibration:
     """Put one camera overhead, and others evenly around."""
     size = (scene.width, scene.height)
-    directions = [(-90.0, 90.0)] + [(30 + 360 * i / n_around, elevation_deg) for i in range(n_around)]
+    directions = [(-90.0, 90.0)] + [
+        (30 + 360 * i / n_around, elevation_deg) for i in range(n_around)
+    ]
     cameras = [_aimed(f"cam{i}", scene, size, *angles) for i, angles in enumerate(directions)]
     return Calibration(cameras, {"floor": True})
 

@@ -26,8 +26,12 @@ def _trunk(poses: Poses, world: np.ndarray) -> Iterator[_Column]:
     yield from zip(
         ("x_px", "y_px"), poses.preparation.sources[0].camera.project(place).T, strict=True
     )
-    yield from zip(("x_mm", "y_mm"), place[:, :2].T / (settings.px_per_mm or np.nan), strict=True)
+    per_mm = 1.0 if settings.calibration else settings.px_per_mm or np.nan
+    yield from zip(("x_mm", "y_mm"), place[:, :2].T / per_mm, strict=True)
     yield "heading_deg", (np.degrees(poses.trunk[:, 3]) + 180) % 360 - 180
+    if len(poses.preparation.sources) > 1:
+        yield "z_mm", place[:, 2]
+        yield from zip(("pitch_deg", "roll_deg"), np.degrees(poses.trunk[:, 4:]).T, strict=True)
 
 
 def _lobes(poses: Poses) -> Iterator[_Column]:

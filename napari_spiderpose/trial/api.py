@@ -4,12 +4,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Literal
 
 from napari_spiderpose.body.plan import DEFAULT_BODY
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.formats.pins import read_pins
+from napari_spiderpose.trial.lifting import hints_from_files
 from napari_spiderpose.trial.result import Result
 from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.video.reader import open_video
@@ -25,11 +27,14 @@ def track(
     body: str | Path = DEFAULT_BODY,
     frames: tuple[int, int | None] = (0, None),
     region: tuple[int, int, int, int] | None = None,
+    view_regions: Mapping[str, tuple[int, int, int, int]] | None = None,
     near: tuple[float, float] | None = None,
     pins: str | Path | Iterable[Pin] = (),
     missing_legs: Sequence[str] = (),
     from_below: bool = False,
     reverse: bool = False,
+    method: Literal["posecut", "skeleton"] = "posecut",
+    lift: str | Path | None = None,
     weights: Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -51,6 +56,8 @@ def track(
         The first frame, and the one to stop before.
     region
         Look only inside (x0, y0, x1, y1). Results stay in whole-frame pixels.
+    view_regions
+        By view, a region in place of the calibration's.
     near
         Pick the animal closest to this (x, y) in the first of `frames`.
     pins
@@ -61,6 +68,10 @@ def track(
         Whether the camera sees the animal's underside, which swaps left and right.
     reverse
         Start at the end and work back.
+    method
+        Fit to the pixels, or to the ends of the silhouettes' skeletons.
+    lift
+        The folder of a finished run on the first view alone, to start from in 3D.
     weights
         Factors on any of the energy's terms: `likelihood`, `contrast`, `ising` and `shape`.
     progress
@@ -79,20 +90,25 @@ def track(
         body=os.fspath(body),
         frames=frames,
         region=region,
+        view_regions=view_regions or {},
         near=near,
         missing_legs=missing_legs,
         from_below=from_below,
         reverse=reverse,
+        method=method,
         weights=weights or {},
     )
     paths = [video] if isinstance(video, str | os.PathLike) else list(video)
-    with opened_trial(paths, settings, pins) as trial:
+    with opened_trial(paths, settings, pins, lift) as trial:
         return Result(trial.track(progress or quietly))
 
 
 @contextmanager
 def opened_trial(
-    paths: Sequence[str | Path], settings: Settings, pins: str | Path | Iterable[Pin]
+    paths: Sequence[str | Path],
+    settings: Settings,
+    pins: str | Path | Iterable[Pin],
+    lift: str | Path | None = None,
 ) -> Iterator[Trial]:
     """Open files as a trial whose inputs have been checked."""
     pin_list = read_pins(Path(pins)) if isinstance(pins, str | os.PathLike) else list(pins)
@@ -100,4 +116,6 @@ def opened_trial(
         videos = [stack.enter_context(open_video(path)) for path in paths]
         trial = stack.enter_context(closing(Trial(videos)))
         trial.configure(settings, pin_list)
+        if lift is not None:
+            trial.hint(hints_from_files(Path(lift)))
         yield trial

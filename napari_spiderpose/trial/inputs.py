@@ -72,7 +72,9 @@ def chosen_footages(videos: Sequence[Video], rig: Rig, settings: Settings) -> di
 
 
 def _overlap(video: Video, boxes: Sequence[Box | None]) -> Box:
-    left, top, right, bottom = zip((0, 0, video.width, video.height), *filter(None, boxes), strict=True)
+    left, top, right, bottom = zip(
+        (0, 0, video.width, video.height), *filter(None, boxes), strict=True
+    )
     x0, y0, x1, y1 = max(left), max(top), min(right), min(bottom)
     if min(x1 - x0, y1 - y0) < MIN_REGION_PX:
         raise SpiderPoseError(
@@ -98,9 +100,9 @@ def _offsets(videos: Sequence[Video], settings: Settings) -> list[int]:
         )
     offsets, frames = [offset - given[0] for offset in given], chosen_frames(settings, videos[0])
     for video, offset in zip(videos, offsets, strict=True):
-        if 2 * len(range(max(frames.start, -offset), min(frames.stop, video.n_frames - offset))) < min(
-            len(frames), video.n_frames
-        ):
+        if 2 * len(
+            range(max(frames.start, -offset), min(frames.stop, video.n_frames - offset))
+        ) < min(len(frames), video.n_frames):
             raise SpiderPoseError(
                 f"At an offset of {offset}, {video.name} covers less than half of the frames to "
                 "track. Correct the offsets, or choose frames that all the videos have."

@@ -10,6 +10,7 @@ from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.confidence import DOUBT
 from napari_spiderpose.trial.colours import TRUNK, colour_of, stick_lines
 from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.tables import points_2d
 from napari_spiderpose.video.writer import write_video
 
 _SUBPIXEL_BITS = 4
@@ -21,15 +22,16 @@ def write_overlay(path: Path, poses: Poses, view: int, progress: Progress) -> No
 
 
 def _frames(poses: Poses, view: int, progress: Progress) -> Iterator[np.ndarray]:
-    video = poses.preparation.sources[view].footage.video
-    xy, lines = poses.in_view(view, poses.world_points()), stick_lines(poses.animal.plan)
-    frames = np.flatnonzero(poses.visited).tolist()
+    footage = poses.preparation.sources[view].footage
+    (xy, likelihood), lines = points_2d(poses, view), stick_lines(poses.animal.plan)
+    visited = np.flatnonzero(poses.visited).tolist()
+    video, frames = footage.video, [f + footage.offset for f in visited if footage.has(f)]
     for done, frame in enumerate(frames):
         progress("Writing the overlay", done, len(frames))
         picture = video.picture(frame)
         rgb = picture.copy() if video.is_colour else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
         for part, points in lines.items():
-            _draw_part(rgb, part, xy[frame, points], poses.likelihood[frame, points])
+            _draw_part(rgb, part, xy[frame, points], likelihood[frame, points])
         _label(rgb, str(frame), (8, 20), colour_of(TRUNK))
         yield rgb
 

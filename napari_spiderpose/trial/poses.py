@@ -9,8 +9,10 @@ from napari_spiderpose.body.chains import TRUNK_DOF, Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.confidence import DOUBT
+from napari_spiderpose.engine.floor import levelled_trunks, levelling_by_feet
 from napari_spiderpose.engine.preparation import Preparation
-from napari_spiderpose.engine.tracker import Step
+from napari_spiderpose.engine.sweep import Step
 from napari_spiderpose.video.base import Video
 
 # In leg lengths. Further than this beyond the edge, a point would be a guess that looks measured.
@@ -28,7 +30,9 @@ class Poses:
     visited: np.ndarray  # (T,)
     trunk: np.ndarray  # (T, 6)
     angles: np.ndarray  # (T, C, A)
-    likelihood: np.ndarray  # (T, n_keypoints)
+    likelihood: np.ndarray  # (T, n_keypoints), as are the next two; see `Rating`
+    error_px: np.ndarray
+    n_views: np.ndarray
 
     @classmethod
     def empty(
@@ -36,7 +40,7 @@ class Poses:
     ) -> "Poses":
         """Make room for a run."""
         n, animal = videos[0].n_frames, ready.animal
-        shapes = [(TRUNK_DOF,), animal.chains.rest.shape, (len(animal.plan.keypoints),)]
+        shapes = [(TRUNK_DOF,), animal.chains.rest.shape, *[(len(animal.plan.keypoints),)] * 3]
         tables = (np.full((n, *shape), np.nan) for shape in shapes)
         return cls(ready, settings, pins, videos, np.zeros(n, bool), *tables)
 
@@ -55,11 +59,25 @@ class Poses:
         units = {"fps": fps, "px_per_mm": px_per_mm}
         return replace(self, settings=self.settings.model_copy(update=units))
 
+    def on_found_floor(self) -> "Poses":
+        """Give the same poses in a world whose floor is the plane of their planted feet."""
+        plan, legs = self.animal.plan, self.animal.leg_names
+        tips = [plan.keypoints.index(plan.leg_points(leg)[-1]) for leg in legs]
+        sure = (self.likelihood[:, tips] >= DOUBT) & (self.n_views[:, tips] > 1)
+        if sure.sum() < len(legs):
+            return self
+        feet = np.where(sure[..., None], self.world_points()[:, tips], np.nan)
+        levelling = levelling_by_feet(feet, self.animal.leg_length, in_order=True)
+        trunk = self.trunk.copy()
+        trunk[self.tracked] = levelled_trunks(trunk[self.tracked], levelling)
+        return replace(self, preparation=self.preparation.levelled(levelling), trunk=trunk)
+
     def record(self, step: Step) -> None:
         """Keep one frame's outcome."""
         self.visited[step.frame] = True
-        if step.pose is not None and step.likelihood is not None:
-            self.likelihood[step.frame] = self.animal.at_keypoints(step.likelihood)
+        if step.pose is not None and step.rating is not None:
+            for name, by_node in vars(step.rating).items():
+                getattr(self, name)[step.frame] = self.animal.at_keypoints(by_node)
             self.angles[step.frame] = step.pose.angles
             # Last, because another thread takes a trunk as the sign that the row is whole.
             self.trunk[step.frame] = step.pose.trunk

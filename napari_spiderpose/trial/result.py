@@ -10,7 +10,7 @@ from napari_spiderpose.trial.angles import angle_table
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.saving import save
 from napari_spiderpose.trial.summary import summarise
-from napari_spiderpose.trial.tables import points_2d
+from napari_spiderpose.trial.tables import points_2d, points_3d
 
 
 class Result:
@@ -33,12 +33,20 @@ class Result:
         if view is not None and view not in self.views:
             raise SpiderPoseError(f"There is no view {view!r}. Choose from {self.views}.")
         xy, likelihood = points_2d(self._poses, self.views.index(view or self.views[0]))
-        columns = pd.MultiIndex.from_product(
-            [self._poses.animal.plan.keypoints, ["x", "y", "likelihood"]],
-            names=["bodyparts", "coords"],
-        )
-        values = np.dstack([xy, likelihood]).reshape(len(xy), -1)
-        return pd.DataFrame(values, pd.RangeIndex(len(xy), name="frame"), columns)
+        return self._table(np.dstack([xy, likelihood]), ["x", "y", "likelihood"])
+
+    def pose3d(self) -> pd.DataFrame:
+        """Give the points in millimetres, laid out as `pose2d`. This takes several views.
+
+        Each point has `x`, `y`, `z`, and `error`, `ncams` and `score` as in `pose3d.csv`.
+        """
+        if len(self.views) < 2:
+            raise SpiderPoseError(
+                "One view gives no 3D points. Track with the calibration of a mirror or of "
+                "several cameras."
+            )
+        fields = ["x", "y", "z", "error", "ncams", "score"]
+        return self._table(np.dstack(points_3d(self._poses)), fields)
 
     def angles(self) -> pd.DataFrame:
         """Give time, trunk position, heading and joint angles, as in `angles.csv`."""
@@ -53,3 +61,9 @@ class Result:
     ) -> list[Path]:
         """Write what `spiderpose track` writes, and list the files."""
         return save(self._poses, Path(folder), overlay=overlay, overwrite=overwrite)
+
+    def _table(self, values: np.ndarray, fields: list[str]) -> pd.DataFrame:
+        names = [self._poses.animal.plan.keypoints, fields]
+        columns = pd.MultiIndex.from_product(names, names=["bodyparts", "coords"])
+        frames = pd.RangeIndex(len(values), name="frame")
+        return pd.DataFrame(values.reshape(len(values), -1), frames, columns)

@@ -114,7 +114,11 @@ def _matched(videos: Sequence[Video], calibration: Calibration) -> list[int]:
     stems = [video.name.casefold() for video in videos]
     for pattern in ("{}", r".*[\W_]{}"):
         fits = [
-            [i for i, name in enumerate(names) if re.fullmatch(pattern.format(re.escape(name)), stem)]
+            [
+                i
+                for i, name in enumerate(names)
+                if re.fullmatch(pattern.format(re.escape(name)), stem)
+            ]
             for stem in stems
         ]
         if all(len(f) == 1 for f in fits) and len({f[0] for f in fits}) == len(fits):

@@ -5,27 +5,33 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from napari_spiderpose.calibration.pinhole import PinholeCamera
+from napari_spiderpose.calibration.rig import Calibration
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
-import numpy as np
 from napari_spiderpose.formats.anipose import write_pose3d
+from napari_spiderpose.formats.calibration import write_calibration
 from napari_spiderpose.formats.deeplabcut import write_pose2d
 from napari_spiderpose.formats.pins import read_pins, write_pins
 from napari_spiderpose.trial.angles import angle_table
 from napari_spiderpose.trial.overlay import write_overlay
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.summary import summarise
-from napari_spiderpose.trial.tables import points_2d
+from napari_spiderpose.trial.tables import points_2d, points_3d
 
 FORMAT = 1
 SETTINGS_FILE, ANGLES_FILE, PINS_FILE = "settings.json", "angles.csv", "pins.csv"
-_RESULTS = (SETTINGS_FILE, ANGLES_FILE, "pose2d_*.csv", "overlay_*.mp4")
+POSE3D_FILE = "pose3d.csv"
+# Not "calibration.toml": results may well be saved beside the user's own.
+CAMERAS_FILE = "cameras_used.toml"
+_RESULTS = (SETTINGS_FILE, ANGLES_FILE, POSE3D_FILE, CAMERAS_FILE, "pose2d_*.csv", "overlay_*.mp4")
 
 
 class ResultExistsError(SpiderPoseError):
@@ -86,9 +92,11 @@ def _write_tables(poses: Poses, drafts: Path, folder: Path, *, overlay: bool) ->
     for view, name in enumerate(names):
         write_pose2d(drafts / name, poses.animal.plan.keypoints, *points_2d(poses, view))
     if len(names) > 1:
-        names.append("pose3d.csv")
-        z = np.zeros(poses.likelihood.shape)
-        write_pose3d(drafts / "pose3d.csv", poses.animal.plan.keypoints, poses.world_points(), z, z, poses.likelihood)
+        write_pose3d(drafts / POSE3D_FILE, poses.animal.plan.keypoints, *points_3d(poses))
+        names.append(POSE3D_FILE)
+    if poses.settings.calibration is not None:
+        write_calibration(drafts / CAMERAS_FILE, _cameras_used(poses))
+        names.append(CAMERAS_FILE)
     with atomic_path(drafts / ANGLES_FILE) as draft:
         table = angle_table(poses)
         decimals = {column: 9 if column == "time_s" else 3 for column in table}
@@ -100,6 +108,16 @@ def _write_tables(poses: Poses, drafts: Path, folder: Path, *, overlay: bool) ->
         write_pins(drafts / PINS_FILE, poses.pins)
         names.append(PINS_FILE)
     return [*names, ANGLES_FILE, SETTINGS_FILE]
+
+
+def _cameras_used(poses: Poses) -> Calibration:
+    """Give the cameras in the results' own world, named for their views."""
+    cameras = [
+        replace(source.camera, name=source.name)
+        for source in poses.preparation.sources
+        if isinstance(source.camera, PinholeCamera)
+    ]
+    return Calibration(cameras, {"floor": True})
 
 
 def _record(poses: Poses, folder: Path) -> dict[str, Any]:

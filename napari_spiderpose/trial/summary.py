@@ -1,36 +1,61 @@
 """What a user should be told at the end of a run."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from napari_spiderpose.engine.confidence import DOUBT
+from napari_spiderpose.trial.doubts import doubtful_stretches, unsupported_legs
 from napari_spiderpose.trial.poses import Poses
+
+_MOST_LISTED = 20
 
 
 def summarise(poses: Poses) -> list[str]:
     """Say what was tracked, from what, and what is missing, a sentence a line."""
-    ready, tracked = poses.preparation, poses.tracked
-    lines = [f"Tracked {len(tracked)} of {len(ready.frames)} frames."]
-    if not poses.visited[ready.frames].all():
-        lines.append(
-            f"Tracking was stopped with {np.sum(~poses.visited[ready.frames])} still to do."
-        )
+    return [*_extent(poses), *_views(poses), *_doubts(poses), *_inputs(poses)]
+
+
+def _extent(poses: Poses) -> Iterator[str]:
+    ready = poses.preparation
+    yield f"Tracked {len(poses.tracked)} of {len(ready.frames)} frames."
+    if to_do := np.sum(~poses.visited[ready.frames]):
+        yield f"Tracking was stopped with {to_do} still to do."
     if ready.occupied and len(ready.occupied) < len(ready.frames):
-        lines.append(
-            f"The animal is in view from frame {min(ready.occupied)} to {max(ready.occupied)}."
+        yield f"The animal is in view from frame {min(ready.occupied)} to {max(ready.occupied)}."
+
+
+def _views(poses: Poses) -> Iterator[str]:
+    ready = poses.preparation
+    yield from sorted({f"The background comes from {v.background.source}." for v in ready.views})
+    used = {view.name for view in ready.views}
+    for name in (source.name for source in ready.sources if source.name not in used):
+        yield f"The view {name!r} shows no animal and was not used: check its video and region."
+    if ready.levelling is not None:
+        yield "The calibration has no floor, so the floor was found from the planted feet."
+
+
+def _doubts(poses: Poses) -> Iterator[str]:
+    for leg in unsupported_legs(poses):
+        yield (
+            f"Warning: the leg {leg} finds little support in the picture. If the animal has lost "
+            f"it, or a leg next to it, mark that as missing (--missing-legs {leg})."
         )
-    lines += sorted(
-        {f"The background comes from {view.background.source}." for view in ready.views}
-    )
-    tips = [poses.animal.plan.keypoints.index(f"{leg}_tarsus") for leg in poses.animal.leg_names]
-    shown = np.isfinite(poses.in_view(0, poses.world_points())[:, tips, 0])
-    if doubtful := np.sum(shown & (poses.likelihood[:, tips] < DOUBT)):
-        lines.append(
-            f"{doubtful} of {shown.sum()} leg tips have a likelihood below {DOUBT}: look at those."
-        )
-    if ignored := sum(pin.frame not in ready.frames for pin in poses.pins):
-        lines.append(f"{ignored} pins lie outside the tracked frames, and were not used.")
-    if poses.settings.fps is None:
-        lines.append("No capture rate was given, so time is in frames only.")
-    if poses.settings.px_per_mm is None:
-        lines.append("No scale was given, so positions are in pixels only.")
-    return lines
+    stretches = doubtful_stretches(poses)
+    longest = sorted(stretches, key=lambda s: s.start - s.stop)[:_MOST_LISTED]
+    if stretches:
+        listed = ", ".join(str(s) for s in sorted(longest, key=lambda s: s.start))
+        others = len(stretches) - len(longest)
+        yield f"Look at these legs and frames: {listed}{f', and {others} more' * (others > 0)}."
+    elif len(poses.tracked):
+        yield "No leg is in doubt."
+
+
+def _inputs(poses: Poses) -> Iterator[str]:
+    ready, settings = poses.preparation, poses.settings
+    offsets = {source.name: source.footage.offset for source in ready.sources}
+    if ignored := sum(p.frame - offsets.get(p.view, 0) not in ready.frames for p in poses.pins):
+        yield f"{ignored} pins lie outside the tracked frames, and were not used."
+    if settings.fps is None:
+        yield "No capture rate was given, so time is in frames only."
+    if settings.px_per_mm is None and settings.calibration is None:
+        yield "No scale was given, so positions are in pixels only."

@@ -1,16 +1,21 @@
 """One animal's recording as it is worked on: prepared, tracked, paused and looked at."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.footage import Survey
 from napari_spiderpose.engine.preparation import Preparation, prepare, survey_sources
-from napari_spiderpose.engine.tracker import Step, Tracker
+from napari_spiderpose.engine.sweep import Follower, Step, Sweep
+from napari_spiderpose.engine.tracker import PosecutFollower
+from napari_spiderpose.engine.view import Source
 from napari_spiderpose.trial.inputs import chosen_animal, chosen_frames, make_sources
+from napari_spiderpose.trial.lifting import hints_from_poses
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.rig import Rig, arrange_rig
 from napari_spiderpose.video.base import Video
@@ -39,6 +44,7 @@ class Trial:
         # Readers of our own, so that scrubbing does not drag the decoder away from the tracker.
         self._readers = [video.reopen() for video in videos]
         self._surveys: tuple[object, list[Survey]] = (None, [])
+        self._hints: list[Pin] = []
         self._steps: Iterator[Step] | None = None
 
     def configure(self, settings: Settings, pins: Sequence[Pin] = ()) -> None:
@@ -53,12 +59,22 @@ class Trial:
         if self.poses is not None:
             self.poses = self.poses.in_units(settings.fps, settings.px_per_mm)
 
+    def lift(self, earlier: Poses) -> None:
+        """Start in 3D from a finished track of the first view alone."""
+        self.hint(hints_from_poses(earlier))
+
+    def hint(self, hints: Sequence[Pin]) -> None:
+        """Take rough places in the first view to start from. Unlike pins, they are not kept."""
+        self._hints = list(hints)
+        self.preparation, self._steps = None, None
+
     def prepare(self, progress: Progress = quietly) -> Preparation:
         """Learn the background, and find the animal and its proportions."""
         if self.preparation is None:
             animal = chosen_animal(self.settings)
             frames = chosen_frames(self.settings, self.videos[0])
             sources = make_sources(self._readers, self.rig, self.settings, self.pins, animal)
+            sources[0] = _hinted(sources[0], self._hints, animal)
             covered = (frames, [(s.footage.region, s.footage.offset) for s in sources])
             with _one_blas_thread():
                 if self._surveys[0] != covered:
@@ -78,7 +94,7 @@ class Trial:
         ready = self.prepare(progress)
         if self._steps is None or self.poses is None:
             self.poses = Poses.empty(ready, self.settings, self.pins, self.videos)
-            self._steps = Tracker(ready).steps()
+            self._steps = Sweep(ready, _follower(ready, self.settings)).steps()
         poses = self.poses
         with _one_blas_thread():
             for step in self._steps:
@@ -86,12 +102,35 @@ class Trial:
                 self.latest = step.frame
                 progress(TRACKING, int(poses.visited.sum()), len(ready.frames))
         self._steps = None
-        return poses
+        if ready.levelling is not None:
+            self.poses = poses.on_found_floor()
+        return self.poses
 
     def close(self) -> None:
         """Release the readers' files and caches."""
         for reader in self._readers:
             reader.close()
+
+
+def _follower(ready: Preparation, settings: Settings) -> Follower:
+    if settings.method == "skeleton":
+        from napari_spiderpose.engine.skeleton import SkeletonFollower
+
+        return SkeletonFollower(ready)
+    return PosecutFollower(ready)
+
+
+def _hinted(source: Source, hints: Sequence[Pin], animal: Individual) -> Source:
+    """Add the hints that still apply, in frames that the user has not pinned."""
+    pinned = {pin.frame for pin in source.pins}
+    usable = [
+        replace(hint, view=source.name)
+        for hint in hints
+        if hint.frame not in pinned
+        and hint.keypoint in animal.nodes
+        and source.footage.shows(hint.x, hint.y)
+    ]
+    return replace(source, pins=[*source.pins, *usable])
 
 
 def _one_blas_thread() -> threadpool_limits:
