@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Pin:
-    """This point, in this frame and view, is at (x, y) in whole-frame pixels.
+    """Says that a point, in one frame and view, is at (x, y) in whole-frame pixels.
 
     Attributes
     ----------

@@ -27,7 +27,7 @@ _STAGE = "Fitting the body"
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A pose found from nothing. Its `quality` is about 1 when every leg explains one of its own."""
+    """A pose found from nothing. Its `quality` is about 1 if each leg explains one of its own."""
 
     frame: int
     seen: Sequence[Observation]
@@ -62,7 +62,7 @@ def is_plausible(found: Found, animal: Individual) -> bool:
 def learn_animal(
     views: Sequence[View], animal: Individual, sightings: Sequence[Sighting], progress: Progress
 ) -> tuple[Sequence[View], Individual, Mapping[int, Found]]:
-    """Learn the animal's look and proportions, and give the frames in which its pose is trustworthy."""
+    """Learn the animal's look and proportions, and give the frames whose poses can be trusted."""
     animal = _sized(views, animal, sightings)
     found: list[Found] = []
     # A few frames correct the proportions enough for all to be judged fairly.

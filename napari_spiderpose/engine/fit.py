@@ -29,7 +29,7 @@ class Problem:
     trunk_free: np.ndarray
 
     def linearise(self, pose: Pose, by_traits: np.ndarray | None = None) -> Quadratic:
-        """Model the energy in the trunk and the angles, led by any traits whose slopes are given."""
+        """Model the energy in any traits whose slopes are given, the trunk and the angles."""
         nodes = nodes_of(self.chains, pose)
         model = NodeModel(*nodes.shape[:2])
         for term in self.terms:

@@ -15,7 +15,7 @@ _ANGLE_CHANGE_RAD = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The expected pose, and the two places (2, C, 3) where each tip may be: going on, or planted."""
+    """The expected pose, and two places (2, C, 3) for each tip: going on, or planted."""
 
     pose: Pose
     tips: np.ndarray
@@ -24,7 +24,7 @@ class Forecast:
     spread: float
 
     def surprise(self, chain: np.ndarray, tips: np.ndarray) -> np.ndarray:
-        """Cost these tips. The tails are heavy, or a leg once swapped would be defended for ever."""
+        """Cost these tips. The tails are heavy, or a swapped leg would be defended for ever."""
         squared = np.sum((tips - self.tips[:, chain]) ** 2, axis=-1).min(axis=0)
         return 4 * np.log1p(squared / self.spread**2)
 

@@ -25,7 +25,7 @@ class NodeModel:
         _add_discs(weight, by_node, gradient, own, shared, self.gradient, self.own, self.shared)
 
     def in_parameters(self, jacobian: np.ndarray, n_angles: int) -> "Quadratic":
-        """Chain through the kinematics, whose `jacobian` (C, N, NODE_SIZE, P) ends in the angles."""
+        """Chain through the kinematics, whose `jacobian` (C, N, NODE_SIZE, P) ends in angles."""
         gradient, hessian = _chain(jacobian, self.gradient, self.own, self.shared)
         _add_tension(hessian, jacobian, self.gradient, n_angles)
         return Quadratic(self.energy, gradient, hessian)
