@@ -1,0 +1,88 @@
+"""Which limb lies along which part of the skeletons, and how sure that is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from napari_spiderpose.body.chains import Pose, joint_positions, trunk_rotation
+from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
+from napari_spiderpose.engine.selection import choose
+from napari_spiderpose.engine.skeleton.joints import Limbs, project
+from napari_spiderpose.engine.skeleton.tracing import Tracing, at
+from napari_spiderpose.engine.terms import AnglePrior
+
+# Costs are in nats, lengths in leg lengths.
+_LEG_WORTH = 60.0
+_END_WORTH = 0.15
+_STRAY_COST = 2.0
+_NEAR = 0.025
+_DISORDER_PER_RAD = 60.0
+_RIVAL = 0.12
+_SAFE_MARGIN = 4.0
+_PROBES = np.array([0.25, 0.625, 1.0])
+_SKELETON_POINTS = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """For each of the animal's limbs, the candidate that it takes and a certainty from 0 to 1."""
+
+    chosen: np.ndarray
+    certainty: np.ndarray
+
+
+def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> Verdict:
+    """Choose the candidates that together account best for the skeletons.
+
+    `surprise` (K,) is what each costs by the last frames.
+    """
+    joints = joint_positions(limbs.chains, pose)
+    problem = Problem(limbs.chains, limbs.pulls(), rest.take(limbs.chain), TRUNK_FIXED)
+    alone, paired = problem.energy(pose) + surprise, _out_of_order(limbs, joints, pose.trunk)
+    # Views share their errors, so many are not worth as many times one.
+    worth = _LEG_WORTH / np.sqrt(len(limbs.tracings))
+    for tracing in limbs.tracings:
+        places = project(tracing.seen, joints)[0]
+        claim, value = _claims(tracing, places)
+        alone += worth * (_STRAY_COST * _stray_length(tracing, places) - claim @ value)
+        paired += worth * (claim * value) @ claim.T
+    choice = choose(limbs.chain, limbs.chains.side, alone, paired)
+    chosen = np.array([choice.chosen[limb] for limb in limbs.animal.limbs])
+    apart = np.linalg.norm(joints[chosen, None, -1] - joints[:, -1], axis=-1)
+    rival = (limbs.chain[chosen, None] == limbs.chain) & (apart > _RIVAL * limbs.animal.leg_length)
+    margin = np.where(rival, choice.regret, np.inf).min(axis=1)
+    return Verdict(chosen, expit((margin - _SAFE_MARGIN) / 2))
+
+
+def _claims(tracing: Tracing, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give how far (K, P) each limb accounts for each point and end, and their values (P,)."""
+    every, leg_px = len(tracing.xy) // _SKELETON_POINTS + 1, tracing.seen.leg_px
+    points, ends, line = (xy @ [1, 1j] for xy in (tracing.xy[::every], tracing.ends, places))
+    link, offset = np.diff(line)[..., None], points - line[:, :-1, None]
+    along = np.clip((offset * link.conj()).real / (np.abs(link) ** 2 + 1e-9), 0, 1)
+    apart = np.hstack(
+        [np.abs(offset - along * link).min(axis=1), np.abs(ends - line[:, -1:]) / 1.5]
+    )
+    value = np.repeat([every / leg_px, _END_WORTH], [len(points), len(ends)])
+    return np.exp(-0.5 * (apart / (0.5 + _NEAR * leg_px)) ** 2), value
+
+
+def _stray_length(tracing: Tracing, places: np.ndarray) -> np.ndarray:
+    """Measure how much of each limb (K,) lies off the silhouette, in leg lengths."""
+    link, leg_px = np.diff(places, axis=1), tracing.seen.leg_px
+    probes = places[:, :-1, None] + link[:, :, None] * _PROBES[:, None]
+    off = np.minimum(at(tracing.from_silhouette, probes) / (1 + _NEAR * leg_px), 1)
+    share = np.mean(off * tracing.seen.contains(probes), axis=-1)
+    return np.sum(share * np.linalg.norm(link, axis=-1), axis=1) / leg_px
+
+
+def _out_of_order(limbs: Limbs, joints: np.ndarray, trunk: np.ndarray) -> np.ndarray:
+    """Cost (K, K) each two legs of one side that cross before the knee. Feet may cross freely."""
+    along = np.cumsum(limbs.chains.length, axis=1)
+    knee = 1 + np.abs(along / along[:, -1:] - 0.35).argmin(axis=1)
+    local = (joints[np.arange(len(knee)), knee] - trunk[:3]) @ trunk_rotation(trunk)
+    side = limbs.chains.side * np.isin(limbs.chain, limbs.animal.legs)
+    aft = np.arctan2(-local[:, 0], side * local[:, 1])
+    wrong = np.sign(limbs.chain - limbs.chain[:, None]) * (aft[:, None] - aft)
+    return _DISORDER_PER_RAD * np.clip(wrong, 0, 0.5) * (np.outer(side, side) > 0)
