@@ -1,8 +1,10 @@
-"""Measure a board calibration against a rendered clip's truth, or against OpenCV on real pictures.
+"""Measure a calibration against a rendered clip's truth, or against OpenCV on real pictures.
 
 python benchmarks/calibration.py CLIP                  (holds boards/, scene.json and the truth)
 python benchmarks/calibration.py FOLDER --corners 7x6  (a mirror rig)
 python benchmarks/calibration.py FOLDER                (several cameras; holds board.toml)
+
+A clip without boards/ is measured by its grid_10mm.jpg.
 """
 
 import argparse
@@ -22,7 +24,14 @@ from scipy.spatial.transform import Rotation
 from napari_spiderpose.calibration.boards.cameras import calibrate_cameras
 from napari_spiderpose.calibration.boards.charuco import CharucoFinder
 from napari_spiderpose.calibration.boards.mirror import calibrate_mirror
-from napari_spiderpose.calibration.boards.target import Board, Charuco, Chessboard, corner_points, read_charuco
+from napari_spiderpose.calibration.boards.target import (
+    Board,
+    Charuco,
+    Chessboard,
+    corner_points,
+    read_charuco,
+)
+from napari_spiderpose.calibration.grid import calibrate_grid
 from napari_spiderpose.calibration.report import Report
 from napari_spiderpose.calibration.rig import triangulate
 from napari_spiderpose.formats.deeplabcut import read_pose2d
@@ -114,14 +123,20 @@ def measure(folder: Path, corners: str | None) -> tuple[Report, list[Figure]]:
     if corners is not None:
         columns, rows = map(int, corners.split("x"))
         # The figures are ratios, so any size of square will do.
-        board: Board = Chessboard((max(columns, rows), min(columns, rows)), 10)
+        board: Board = Chessboard((columns, rows), 10)
         report = calibrate_mirror(folder, board)
+        # The calibration overrules a count that takes the board's rim for a row of corners.
+        board = Chessboard(tuple(report.calibration.metadata["corners"]), 10)
         return report, against_opencv(report, board)
     if (folder / "board.toml").exists():
         board = read_charuco(folder / "board.toml")
         report = calibrate_cameras(folder, board)
         return report, against_opencv(report, board)
     scene = json.loads((folder / "scene.json").read_text())
+    if "board" not in scene:
+        report = calibrate_grid(folder / "grid_10mm.jpg", 10)
+        ratio = report.calibration.metadata["px_per_mm"] / scene["px_per_mm"]
+        return report, [("error of the scale, %", 100 * abs(ratio - 1), 0.3)]
     board = Chessboard(tuple(scene["board"]["inner_corners"]), scene["board"]["square_mm"])
     calibrate = calibrate_mirror if "mirror" in scene["views"] else calibrate_cameras
     report = calibrate(folder / "boards", board, floor=scene["board"]["on_floor"])
@@ -134,7 +149,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--corners", help="the true inner corners of a mirror rig's chessboard")
+    parser.add_argument("--corners", help="the inner corners of a mirror rig's chessboard")
     arguments = parser.parse_args()
     start = time.perf_counter()
     report, figures = measure(arguments.folder, arguments.corners)
@@ -142,8 +157,9 @@ def main() -> int:
     print(f"error: {report.error_px:.3f} px, {report.error_mm:.4f} mm")
     for name, reason in report.dropped.items():
         print(f"dropped {name}: {reason}")
+    print(*report.notes, sep="\n")
     for name, value, most in figures:
-        print(f"{name}: {value:.3f} (target: at most {most:g})")
+        print(f"{name}: {value:.4f} (target: at most {most:g})")
     return 0 if all(value <= most for _, value, most in figures) else 1
 
 

@@ -3,9 +3,11 @@
 import argparse
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from napari_spiderpose.cli.arguments import whole_numbers
 from napari_spiderpose.core.errors import SpiderPoseError
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     cameras = kind("cameras", _cameras, "several cameras, from pictures or videos of a board")
     each = "holds a subfolder or a video for each camera"
     cameras.add_argument("folder", type=Path, metavar="FOLDER", help=each)
+    instant = "each video's frame at one instant, in the order of their names"
+    cameras.add_argument("--offsets", type=whole_numbers, default=(), metavar="N,N,…", help=instant)
     board = kind("board", _board, "a board to print, as an SVG file")
     for parser in (mirror, cameras, board):
         _add_board_options(parser, takes_charuco=parser is not mirror)
@@ -84,19 +88,16 @@ def _mirror(options: argparse.Namespace) -> None:
     from napari_spiderpose.calibration.boards.mirror import calibrate_mirror
     from napari_spiderpose.calibration.boards.target import Chessboard
 
-    folder, board, floor = (
-        options.folder,
-        Chessboard(options.corners, options.square_mm),
-        options.floor,
-    )
+    folder, floor = options.folder, options.floor
+    board = Chessboard(options.corners, options.square_mm)
     _solve(options, lambda bars: calibrate_mirror(folder, board, floor=floor, progress=bars))
 
 
 def _cameras(options: argparse.Namespace) -> None:
     from napari_spiderpose.calibration.boards.cameras import calibrate_cameras
 
-    folder, board, floor = options.folder, _chosen_board(options), options.floor
-    _solve(options, lambda bars: calibrate_cameras(folder, board, floor=floor, progress=bars))
+    solve = partial(calibrate_cameras, options.folder, _chosen_board(options), floor=options.floor)
+    _solve(options, lambda bars: solve(offsets=options.offsets, progress=bars))
 
 
 def _board(options: argparse.Namespace) -> None:

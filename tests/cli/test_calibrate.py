@@ -54,7 +54,7 @@ def test_a_grid_is_saved_with_its_report_and_replaced_only_when_asked(capsys):
 def test_the_solver_gets_the_board_and_the_floor(kind, options, board, floor, monkeypatch, capsys):
     asked = []
 
-    def solve(folder, board, *, floor, progress):
+    def solve(folder, board, *, floor, progress, offsets=()):
         asked.append((folder, board, floor))
         return mirror_report()
 

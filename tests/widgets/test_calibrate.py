@@ -96,7 +96,8 @@ def test_boards_can_be_cancelled_paged_through_and_printed(
 ):
     asked = []
 
-    def endless(folder, board, *, floor, progress):
+    def endless(folder, board, *, floor, offsets, progress):
+        assert offsets == [0, -3]
         for _ in range(3000):
             progress("Finding boards", 1, 9)
             time.sleep(0.01)
@@ -109,6 +110,10 @@ def test_boards_can_be_cancelled_paged_through_and_printed(
     monkeypatch.setattr(f"{PACKAGE}.solve_form.calibrate_mirror", quick)
     pick(window, "Cameras")
     panel.solve.folder.value = tmp_path / "boards"
+    panel.solve.offsets.value = "0, x"
+    window.press("Calibrate")
+    assert "whole numbers" in panel.message.value
+    panel.solve.offsets.value = "0, -3"
     window.press("Calibrate")
     window.wait(lambda: panel.progress.max == 9)
     window.press("Cancel")

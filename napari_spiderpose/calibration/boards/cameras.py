@@ -1,6 +1,7 @@
 """Calibrating several cameras from pictures of a board that they took together."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,10 @@ from napari_spiderpose.calibration.boards import trust
 from napari_spiderpose.calibration.boards.bundle import Scene, separate_cameras
 from napari_spiderpose.calibration.boards.chain import LoneCamera, chain_cameras
 from napari_spiderpose.calibration.boards.matching import Pattern
-from napari_spiderpose.calibration.boards.pictures import Source, list_sources, open_source
+from napari_spiderpose.calibration.boards.pictures import Source, in_step, list_sources, open_source
 from napari_spiderpose.calibration.boards.survey import Survey, survey_pictures
 from napari_spiderpose.calibration.boards.target import Board
-from napari_spiderpose.calibration.boards.world import check_floor, in_world, write_up
+from napari_spiderpose.calibration.boards.world import in_world, settle_floor, write_up
 from napari_spiderpose.calibration.report import Report
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress, quietly
@@ -22,7 +23,12 @@ MAX_CAMERAS = 16
 
 
 def calibrate_cameras(
-    folder: Path, board: Board, *, floor: str | None = None, progress: Progress = quietly
+    folder: Path,
+    board: Board,
+    *,
+    floor: str | None = None,
+    offsets: Sequence[int] = (),
+    progress: Progress = quietly,
 ) -> Report:
     """Chain the cameras together, then adjust them all at once.
 
@@ -33,8 +39,12 @@ def calibrate_cameras(
         last number in their names, and videos by frame.
     floor
         The name of a picture, or the number of the frame, in which the board lies on the floor.
+    offsets
+        Each video's frame at one instant, in the order of their names. Videos of different lengths
+        need them. `floor` counts the first video's frames.
     """
-    return solve_cameras(survey_pictures(_sources(folder), board, floor, progress), progress)
+    sources = in_step(_sources(folder), offsets)
+    return solve_cameras(survey_pictures(sources, board, floor, progress), progress)
 
 
 def solve_cameras(survey: Survey, progress: Progress = quietly) -> Report:
@@ -45,9 +55,8 @@ def solve_cameras(survey: Survey, progress: Progress = quietly) -> Report:
     for sighting, reason in outliers:
         survey.dropped[survey.label(sighting.view, sighting.moment)] = reason
     survey.notes += trust.check_fit(scene, names, doubt, survey.board.square_mm)
-    survey.notes += _check_links(scene, names) + _notes_on_lengths(survey)
-    check_floor(scene, survey)
-    scene = in_world(scene, survey.floor)
+    survey.notes += _check_links(scene, names)
+    scene = in_world(settle_floor(scene, survey, names), survey.floor)
     cameras = [v.lens.camera(name, v.transform) for v, name in zip(scene.views, names, strict=True)]
     return write_up(scene, survey, cameras)
 
@@ -113,13 +122,3 @@ def _check_links(scene: Scene, names: list[str]) -> list[str]:
         "More would place the cameras better."
     )
     return [note] if weak else []
-
-
-def _notes_on_lengths(survey: Survey) -> list[str]:
-    lengths = {s.name: len(s.moments) for s in survey.sources if s.files is None}
-    listed = ", ".join(f"{name} has {n_frames} frames" for name, n_frames in lengths.items())
-    note = (
-        f"The videos differ in length: {listed}. They were paired from their first frames; "
-        "if they did not start together, trim them and calibrate again."
-    )
-    return [note] if len(set(lengths.values())) > 1 else []

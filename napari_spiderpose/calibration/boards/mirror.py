@@ -21,7 +21,7 @@ from napari_spiderpose.calibration.boards.reflections import (
 from napari_spiderpose.calibration.boards.regions import propose_regions
 from napari_spiderpose.calibration.boards.survey import Survey, survey_pictures
 from napari_spiderpose.calibration.boards.target import Chessboard
-from napari_spiderpose.calibration.boards.world import check_floor, in_world, write_up
+from napari_spiderpose.calibration.boards.world import in_world, settle_floor, write_up
 from napari_spiderpose.calibration.report import Report
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress, quietly
@@ -58,10 +58,9 @@ def solve_mirror(survey: Survey, progress: Progress = quietly) -> Report:
     names = _names(scene)
     scene, doubt, outliers = trust.adjust_without_outliers(scene, _layout, progress)
     for sighting, reason in outliers:
-        survey.dropped[f"{survey.label(0, sighting.moment)} ({names[sighting.view]})"] = reason
+        survey.dropped[survey.view_label(sighting.view, sighting.moment, names)] = reason
     survey.notes += trust.check_fit(scene, names, doubt, survey.board.square_mm)
-    check_floor(scene, survey)
-    scene = in_world(scene, survey.floor)
+    scene = in_world(settle_floor(scene, survey, names), survey.floor)
     regions, share_outside = propose_regions(scene, has_floor=survey.floor is not None)
     if share_outside > 0:
         survey.notes.append(
@@ -159,8 +158,8 @@ def _explain_unused(
     if not used:
         survey.dropped[label] = reason
         return
-    for view, name in enumerate(_names(scene)):
+    for view in range(len(scene.views)):
         if view not in used:
-            survey.dropped[f"{label} ({name})"] = reason
+            survey.dropped[survey.view_label(view, moment, _names(scene))] = reason
     if has_double:
         survey.dropped[f"{label} (double reflection)"] = "A reflection of a reflection is ignored."

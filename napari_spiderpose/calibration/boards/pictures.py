@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +32,15 @@ Moment = int | str
 
 @dataclass(frozen=True)
 class Source:
-    """One camera's pictures. `files` is None for a video, whose moments are its frames."""
+    """One camera's pictures. `files` is None for a video, whose moments are its frames.
+
+    A video shows moment 0 in the frame `offset`.
+    """
 
     path: Path
     moments: Sequence[Moment]
     files: Mapping[Moment, Path] | None = None
+    offset: int = 0
 
     @property
     def name(self) -> str:
@@ -45,20 +49,22 @@ class Source:
 
     def label(self, moment: Moment) -> str:
         """Name a picture as the user would."""
-        return f"frame {moment}" if self.files is None else self.files[moment].name
+        if self.files is None:
+            return f"frame {int(moment) + self.offset}"
+        return self.files[moment].name
 
     def load(self, moment: Moment) -> np.ndarray:
         """Read one picture, as uint8 grey."""
         if self.files is not None:
             return read_still(self.files[moment])
         with open_video(self.path) as video:
-            return video.grey(int(moment))
+            return video.grey(int(moment) + self.offset)
 
     def read(self, moments: Sequence[Moment]) -> Iterator[np.ndarray | SpiderPoseError]:
         """Read pictures in turn. A damaged still gives its error, so that the rest can be used."""
         if self.files is None:
             with open_video(self.path) as video:
-                yield from (video.grey(int(moment)) for moment in moments)
+                yield from (video.grey(int(moment) + self.offset) for moment in moments)
             return
         for moment in moments:
             try:
@@ -82,6 +88,35 @@ def open_source(path: Path, *, numbered: bool) -> Source:
             )
         files[moment] = file
     return Source(path, list(files), files)
+
+
+def in_step(sources: Sequence[Source], offsets: Sequence[int]) -> list[Source]:
+    """Count the frames of videos as the first does, given the frame of each at one instant."""
+    videos = [source for source in sources if source.files is None]
+    if not offsets:
+        _check_lengths(videos)
+        return list(sources)
+    if not len(offsets) == len(videos) == len(sources):
+        raise SpiderPoseError(
+            f"There are {len(offsets)} offsets for {len(videos)} videos and "
+            f"{len(sources) - len(videos)} folders of pictures. Give one for each video, in the "
+            "order of their names, and none with folders."
+        )
+    shifts = [offset - offsets[0] for offset in offsets]
+    return [
+        replace(video, moments=range(-shift, len(video.moments) - shift), offset=shift)
+        for video, shift in zip(videos, shifts, strict=True)
+    ]
+
+
+def _check_lengths(videos: Sequence[Source]) -> None:
+    if len({len(video.moments) for video in videos}) > 1:
+        lengths = ", ".join(f"{video.name} has {len(video.moments)} frames" for video in videos)
+        raise SpiderPoseError(
+            f"The videos differ in length ({lengths}), so they may be out of step. Give each one's "
+            f"frame at one instant as the offsets: --offsets {','.join('0' * len(videos))} if "
+            "they start together."
+        )
 
 
 def list_sources(folder: Path) -> list[Path]:

@@ -29,6 +29,8 @@ class Survey:
 
     Attributes
     ----------
+    read
+        The source and moment of each picture that could be read.
     found
         For each source and moment that shows the board, the corners (n, 2) of each image of it.
     dropped, notes
@@ -39,6 +41,7 @@ class Survey:
     sources: Sequence[Source]
     floor: Moment | None
     sizes: dict[int, tuple[int, int]] = field(default_factory=dict)
+    read: set[tuple[int, Moment]] = field(default_factory=set)
     found: dict[tuple[int, Moment], list[np.ndarray]] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -47,6 +50,15 @@ class Survey:
         """Name a picture, with its camera if there are several."""
         label = self.sources[source].label(moment)
         return f"{self.sources[source].name}/{label}" if len(self.sources) > 1 else label
+
+    def source_of(self, view: int) -> int:
+        """Give the source that shows a view. A mirror rig's views share the only one."""
+        return view if len(self.sources) > 1 else 0
+
+    def view_label(self, view: int, moment: Moment, names: Sequence[str]) -> str:
+        """Name one view in a picture."""
+        label = self.label(self.source_of(view), moment)
+        return label if len(self.sources) > 1 else f"{label} ({names[view]})"
 
 
 def survey_pictures(
@@ -90,6 +102,7 @@ def _pictures(
                 continue
             first = moment if first is None else first
             _check_size(survey, index, (first, moment), grey)
+            survey.read.add((index, moment))
             yield (index, moment), grey
         if first is None and error is not None:
             raise error

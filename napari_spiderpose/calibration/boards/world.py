@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from napari_spiderpose.calibration.boards.bundle import Scene, View
+from napari_spiderpose.calibration.boards.grazing import fit_edge_on, is_grazing
 from napari_spiderpose.calibration.boards.pictures import Moment
 from napari_spiderpose.calibration.boards.survey import Survey
 from napari_spiderpose.calibration.boards.trust import error_mm, rms_px
@@ -17,6 +18,11 @@ from napari_spiderpose.core.errors import SpiderPoseError
 
 _NO_FLOOR = (
     "No floor picture was named, so the floor will be found from the planted feet when tracking."
+)
+_EDGE_ON = "The view {} sees the floor's board edge-on, which was used to fix the floor's height."
+_ONE_VIEW = (
+    "Only the view {} shows the floor's board, so the floor's height is less sure than the rest. "
+    "A larger board, or one that a second view shows too, would fix it better."
 )
 
 
@@ -52,9 +58,30 @@ def _upward(scene: Scene, floor: Moment) -> np.ndarray:
     return normal * np.copysign(1, (towards @ normal / np.linalg.norm(towards, axis=1)).sum())
 
 
-def check_floor(scene: Scene, survey: Survey) -> None:
-    """Refuse to go on if the floor's picture was dropped."""
-    if survey.floor is not None and survey.floor not in scene.poses:
+def settle_floor(scene: Scene, survey: Survey, names: Sequence[str]) -> Scene:
+    """Check the floor's picture. If one view alone found its board, ask those that graze it."""
+    if (floor := survey.floor) is None:
+        return scene
+    _check_floor(scene, survey)
+    sighting, *others = (s for s in scene.sightings if s.moment == floor)
+    if others:
+        return scene
+    for index, view in enumerate(scene.views):
+        source = survey.source_of(index)
+        if index == sighting.view or (source, floor) not in survey.read:
+            continue
+        if is_grazing(view, scene.poses[floor]):
+            grey = survey.sources[source].load(floor)
+            if (pose := fit_edge_on(scene, sighting, survey.board, view, grey)) is not None:
+                survey.dropped.pop(survey.view_label(index, floor, names), None)
+                survey.notes.append(_EDGE_ON.format(names[index]))
+                return replace(scene, poses={**scene.poses, floor: pose})
+    survey.notes.append(_ONE_VIEW.format(names[sighting.view]))
+    return scene
+
+
+def _check_floor(scene: Scene, survey: Survey) -> None:
+    if survey.floor not in scene.poses:
         source = next(source for source, moment in survey.found if moment == survey.floor)
         raise SpiderPoseError(
             f"The board in the floor picture {survey.label(source, survey.floor)} does not agree "
@@ -67,14 +94,18 @@ def write_up(scene: Scene, survey: Survey, cameras: Sequence[PinholeCamera]) -> 
     detections: dict[tuple[int, Moment], list[Detection]] = {key: [] for key in survey.found}
     for sighting in scene.sightings:
         seen = np.isfinite(sighting.xy_px[:, 0])
-        source = sighting.view if len(survey.sources) > 1 else 0
-        detections[source, sighting.moment].append(
+        detections[survey.source_of(sighting.view), sighting.moment].append(
             Detection(
                 cameras[sighting.view].name, sighting.xy_px[seen], scene.fitted_px(sighting)[seen]
             )
         )
     errors = rms_px(scene, scene.sightings), error_mm(scene, scene.sightings)
-    metadata = {"error": errors[0], "error_mm": errors[1], "floor": survey.floor is not None}
+    metadata: dict[str, object] = {
+        "error": errors[0],
+        "error_mm": errors[1],
+        "floor": survey.floor is not None,
+    }
+    metadata |= {"corners": survey.board.corners, "square_mm": survey.board.square_mm}
     notes = survey.notes + [_NO_FLOOR] * (survey.floor is None)
     pictures = _pictures(survey, detections)
     return Report(Calibration(cameras, metadata), *errors, pictures, survey.dropped, notes)

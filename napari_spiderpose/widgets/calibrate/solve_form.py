@@ -1,8 +1,9 @@
 """What the grid, mirror and cameras calibrations ask for."""
 
+from functools import partial
 from pathlib import Path
 
-from magicgui.widgets import CheckBox, Label, SpinBox
+from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox
 
 from napari_spiderpose.calibration.boards.cameras import calibrate_cameras
 from napari_spiderpose.calibration.boards.mirror import calibrate_mirror
@@ -20,6 +21,7 @@ from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.calibrate.fields import PICTURES, length_box, path_box, path_in
 
 _INNER = "Count the points where four squares meet: 9 × 6 squares have 8 × 5."
+_INSTANT = "For videos: each one's frame at one instant, in the order of their names, like 0, 3, 1."
 
 
 class SolveForm:
@@ -41,6 +43,8 @@ class SolveForm:
         self.floor = path_box(
             "Floor", "r", PICTURES, "optional", "The picture in which the board lies on the floor."
         )
+        self.offsets = LineEdit(label="Offsets", tooltip=_INSTANT)
+        self.offsets.native.setPlaceholderText("none: in step")
         self.out = path_box("Save as", "w", "Calibrations (*.toml)", "", "A report goes beside it.")
         self.overwrite = CheckBox(text="Replace old file", tooltip="If one has this name.")
         self.start = forms.button("Calibrate", "Solve, save the file, and use it.")
@@ -57,7 +61,7 @@ class SolveForm:
             box.visible = kind == "grid"
         for part in (self.folder, self._corners, self._size, self.floor):
             part.visible = kind != "grid"
-        self.charuco.visible = kind == "cameras"
+        self.charuco.visible = self.offsets.visible = kind == "cameras"
         self._enable_chessboard()
         self._suggest_name()
 
@@ -78,8 +82,8 @@ class SolveForm:
         if self._kind == "mirror":
             chess = self._chessboard()
             return lambda progress: calibrate_mirror(source, chess, floor=floor, progress=progress)
-        board = self.board()
-        return lambda progress: calibrate_cameras(source, board, floor=floor, progress=progress)
+        solve = partial(calibrate_cameras, source, self.board(), offsets=self._offsets())
+        return lambda progress: solve(floor=floor, progress=progress)
 
     def target(self) -> Path:
         """Give the file to write."""
@@ -98,13 +102,20 @@ class SolveForm:
     def _chessboard(self) -> Chessboard:
         return Chessboard((self.across.value, self.down.value), self.square.value)
 
+    def _offsets(self) -> list[int]:
+        try:
+            return [int(word) for word in self.offsets.value.replace(",", " ").split()]
+        except ValueError as error:
+            raise SpiderPoseError(f"The offsets must be whole numbers. {_INSTANT}") from error
+
     def _lay_out(self) -> None:
         times = Label(value="×")
         times.max_width, self.print_board.max_width = 12, 70
         self._corners = forms.row(self.across, times, self.down, label="Corners")
         self._size = forms.row(self.square, self.print_board, label="Square")
         grid, board = (self.picture, self.spacing), (self.folder, self._corners, self._size)
-        boxes = forms.column(*grid, *board, self.charuco, self.floor, self.out, labels=True)
+        cameras = (self.charuco, self.offsets)
+        boxes = forms.column(*grid, *board, *cameras, self.floor, self.out, labels=True)
         self.form = forms.column(boxes, forms.row(self.overwrite, self.start))
 
     def _enable_chessboard(self) -> None:
