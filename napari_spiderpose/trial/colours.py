@@ -25,3 +25,12 @@ def colour_of(part: str) -> tuple[int, int, int]:
         return (255, 255, 255)
     palette = _PALETTES[part[0]]
     return palette[(int(part[1:]) - 1) % len(palette)]
+
+
+def coloured_bones(plan: BodyPlan) -> tuple[np.ndarray, np.ndarray]:
+    """Give the keypoints' indices (n_bones, 2) at each segment's ends, and each keypoint's RGBA."""
+    colours, bones = np.ones((len(plan.keypoints), 4)), []
+    for part, line in stick_lines(plan).items():
+        colours[line, :3] = np.divide(colour_of(part), 255)
+        bones.append(np.column_stack([line[:-1], line[1:]]))
+    return np.concatenate(bones), colours

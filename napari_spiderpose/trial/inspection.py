@@ -1,5 +1,6 @@
 """Looking at one frame again: its segmentation, and each term of its energy."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,22 +8,26 @@ import numpy as np
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.settings import Weights
 from napari_spiderpose.engine.blobs import grown
-from napari_spiderpose.engine.footage import Footage
 from napari_spiderpose.engine.observation import Observation, observe
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.video.base import Video
 
 
 def look_again(
-    ready: Preparation, view: int, video: Video, frame: int, pose: Pose, weights: Weights
+    ready: Preparation, view: int, videos: Sequence[Video], frame: int, pose: Pose, weights: Weights
 ) -> Observation | None:
-    """Cut one view at a known pose. This is quick, so no segmentation is ever stored.
+    """Cut one of `ready.sources` at a known pose. This is quick, so no segmentation is stored.
 
-    Frames come from `video`, so that the tracker's own reader is left where it is.
+    Frames come from `videos`, so that the tracker's own readers are left where they are.
+    There is nothing to see in a view that never shows the animal, or does not in this frame.
     """
-    source = ready.views[view]
-    source = replace(source, footage=Footage(video, source.footage.region), weights=weights)
-    seen = observe(source, frame, ready.animal, pose)
+    name = ready.sources[view].name
+    known = next((known for known in ready.views if known.name == name), None)
+    if known is None:
+        return None
+    # Either each view has its own video, or all share one.
+    footage = replace(known.footage, video=videos[min(view, len(videos) - 1)])
+    seen = observe(replace(known, footage=footage, weights=weights), frame, ready.animal, pose)
     if seen is not None:
         seen.segment(ready.animal.chains, pose)
     return seen

@@ -1,12 +1,14 @@
-"""The energy's weights, each beside a picture of its term in the frame on show."""
+"""The method, the direction, and each of the energy's weights beside a picture of its term."""
+
+from typing import Any, get_args
 
 import cv2
 import numpy as np
-from magicgui.widgets import FloatSpinBox, Label
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, Label
 from psygnal import Signal
 from qtpy.QtGui import QImage, QPixmap
 
-from napari_spiderpose.core.settings import Weights
+from napari_spiderpose.core.settings import Settings, Weights
 from napari_spiderpose.widgets import forms
 
 _PICTURE_PX = 132
@@ -15,11 +17,17 @@ _RANGES = {"likelihood": (-16, 16), "contrast": (0, 1.2), "ising": (0, 0.4), "sh
 
 
 class AdvancedPanel:
-    """A weight and a picture for each of the four terms."""
+    """Asks how to track. `changed` is for the weights, whose pictures follow them."""
 
     changed = Signal()
 
     def __init__(self) -> None:
+        self.method = ComboBox(
+            choices=get_args(Settings.model_fields["method"].annotation),
+            value=Settings().method,
+            tooltip=forms.tooltip_of("method"),
+        )
+        self.reverse = CheckBox(text="Reverse", tooltip=forms.tooltip_of("reverse"))
         self.boxes: dict[str, FloatSpinBox] = {}
         self.pictures: dict[str, Label] = {}
         cells = []
@@ -35,10 +43,16 @@ class AdvancedPanel:
             self.pictures[name].native.setFixedSize(_PICTURE_PX, _PICTURE_PX)
             cells.append(forms.column(Label(value=name.capitalize()), self.pictures[name], box))
         self.form = forms.column(
+            forms.row(Label(value="Method"), self.method, self.reverse),
             forms.paragraph("The weights come from the footage. These multiply them."),
             forms.row(*cells[:2]),
             forms.row(*cells[2:]),
         )
+
+    def values(self) -> dict[str, Any]:
+        """Give this step's part of the settings."""
+        how = {"method": self.method.value, "reverse": self.reverse.value}
+        return how | {"weights": self.weights()}
 
     def weights(self) -> Weights:
         """Give the weights as they are set."""

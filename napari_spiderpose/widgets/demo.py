@@ -9,7 +9,7 @@ def open_demo(viewer: napari.Viewer) -> SpiderPose:
     """Load the sample, dock the widget and press Track."""
     viewer.open_sample("napari-spiderpose", "running_spider")
     _, widget = viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
-    widget.workflow.track()
+    widget.workflow.tracking.track()
     return widget
 
 

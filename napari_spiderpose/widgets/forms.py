@@ -1,8 +1,9 @@
 """Small pieces that the panels are built from."""
 
-from magicgui.widgets import Container, FloatSpinBox, Label, PushButton, Widget
+from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtWidgets import QComboBox, QSizePolicy
 
 from napari_spiderpose.core.settings import Settings
 
@@ -27,6 +28,18 @@ def button(text: str, tooltip: str) -> PushButton:
     return PushButton(text=text, tooltip=tooltip)
 
 
+def allow(button: PushButton, enabled: bool, purpose: str, remedy: str) -> None:
+    """Enable a button and say what it does, or disable it and say how to enable it."""
+    button.enabled, button.tooltip = enabled, purpose if enabled else remedy
+
+
+def narrow(box: ComboBox) -> ComboBox:
+    """Keep a long choice, such as a file's name, from widening the dock."""
+    box.native.setMinimumContentsLength(6)
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    return box
+
+
 def paragraph(text: str = "") -> Label:
     """Make a label that wraps, and that never reads a file's name as markup."""
     label = Label(value=text)
@@ -35,6 +48,13 @@ def paragraph(text: str = "") -> Label:
     label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
     label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
+
+
+def swatch(colour: tuple[int, int, int]) -> QIcon:
+    """Make a patch of a leg's colour, to set beside its name."""
+    patch = QPixmap(10, 4)
+    patch.fill(QColor(*colour))
+    return QIcon(patch)
 
 
 def optional_number(setting: str, label: str, unit: str, decimals: int) -> FloatSpinBox:

@@ -84,3 +84,12 @@ class Jobs(QObject):
             self.failed.emit(error)
         else:
             job.then(job.future.result())
+
+
+def delayed(milliseconds: int, slot: Callable[[], None]) -> QTimer:
+    """Make a timer that calls once, this long after it was last started."""
+    timer = QTimer()
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(slot)
+    return timer

@@ -12,6 +12,11 @@ def to_napari(xy: np.ndarray) -> np.ndarray:
     return xy[..., ::-1]
 
 
+def to_napari_3d(xyz: np.ndarray) -> np.ndarray:
+    """Turn (..., 3) of the world into napari's axes, which run towards us, down and right."""
+    return xyz[..., ::-1] * [1, -1, 1]
+
+
 def from_napari(coordinates: np.ndarray) -> np.ndarray:
     """Take x, y from (..., n) that end in row, column."""
     return coordinates[..., :-3:-1].astype(float)
@@ -50,3 +55,13 @@ def current_frame(viewer: napari.Viewer) -> int:
 def go_to_frame(viewer: napari.Viewer, frame: int) -> None:
     """Move the frame slider."""
     viewer.dims.set_point(viewer.dims.ndim - 3, frame)
+
+
+def has_finished(event: Any) -> bool:
+    """Tell a layer's data event that follows a change from the one that announces it."""
+    return not str(event.action).endswith("ing")
+
+
+def as_vectors(lines: np.ndarray) -> np.ndarray:
+    """Turn lines (n, 2, d) from two ends into a start and a direction."""
+    return np.stack([lines[:, 0], lines[:, 1] - lines[:, 0]], axis=1)

@@ -5,17 +5,23 @@ import numpy as np
 from napari.layers import Labels, Points, Vectors
 from napari.utils import DirectLabelColormap
 
+from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.confidence import DOUBT
-from napari_spiderpose.trial.colours import colour_of, stick_lines
+from napari_spiderpose.trial.colours import coloured_bones
 from napari_spiderpose.trial.inspection import look_again, paint_segmentation
 from napari_spiderpose.trial.poses import Poses
-from napari_spiderpose.widgets.layers import OwnedLayer, to_napari
+from napari_spiderpose.widgets.layers import OwnedLayer, as_vectors, to_napari
+from napari_spiderpose.widgets.mosaic import Mosaic
 
 _SEGMENTATION_COLOURS = {None: "transparent", 0: "transparent", 1: "#7fd4ff"}
 
 
 class PoseLayers:
-    """Shows one frame of a run. Replacing a frame is ten times quicker than adding one."""
+    """Shows one frame of a run. Replacing a frame is ten times quicker than adding one.
+
+    Each layer spans every view, so that the cost of a frame and the length of the layer list
+    hardly grow with the cameras, and a joint can be reached in any view without changing layer.
+    """
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self._segmentation = OwnedLayer(viewer, _segmentation_layer)
@@ -26,51 +32,85 @@ class PoseLayers:
     def add(self) -> None:
         """Put any that are missing into the viewer."""
         for layer in self._all:
-            layer.get()
+            layer.get().visible = True
 
     def remove(self) -> None:
         """Take them out of the viewer."""
         for layer in self._all:
             layer.remove()
 
-    def show(self, poses: Poses, frame: int) -> None:
+    def show(self, poses: Poses, frame: int, mosaic: Mosaic) -> None:
         """Draw a frame in those layers that the user has kept."""
-        pose, video = poses.pose(frame), poses.videos[0]
+        pose = poses.pose(frame)
         if (layer := self._segmentation.existing) is not None:
-            labels = np.zeros((video.height, video.width), np.uint8)
-            weights = poses.settings.weights
-            if pose and (seen := look_again(poses.preparation, 0, video, frame, pose, weights)):
-                paint_segmentation(labels, seen)
-            layer.data = labels
-        n_points = len(poses.animal.plan.keypoints)
-        xy, likelihood = np.full((n_points, 2), np.nan), np.zeros(n_points)
-        if pose:
-            xy = poses.in_view(0, poses.animal.keypoint_positions(pose))
-            likelihood = poses.likelihood[frame]
-        self._show_figure(poses, to_napari(xy), likelihood)
+            layer.data = _labels(poses, frame, pose, mosaic)
+        places = _places(poses, frame, pose, mosaic)
+        shown = np.isfinite(places[..., 0])
+        spans = [
+            np.ptp(xy[seen], axis=0).max()
+            for xy, seen in zip(places, shown, strict=True)
+            if seen.any()
+        ]
+        dot = max(float(max(spans, default=0)) / 70, 1.5)
+        if (layer := self._skeleton.existing) is not None:
+            draw_bones(layer, poses, places, dot / 3)
+        if (layer := self._joints.existing) is not None:
+            draw_joints(layer, poses, frame, places, dot)
+            _name_joints(layer, poses, frame, shown)
 
-    def _show_figure(self, poses: Poses, places: np.ndarray, likelihood: np.ndarray) -> None:
-        plan, shown = poses.animal.plan, np.isfinite(places[:, 0])
-        colours = np.ones((len(places), 4))
-        bones = []
-        for part, line in stick_lines(plan).items():
-            colours[line, :3] = np.divide(colour_of(part), 255)
-            bones += [(a, b) for a, b in zip(line, line[1:], strict=False) if shown[a] and shown[b]]
-        dot = max(float(np.ptp(places[shown], axis=0).max()) / 70, 1.5) if shown.any() else 1.0
-        if (skeleton := self._skeleton.existing) is not None:
-            start, end = np.reshape(bones, (-1, 2)).astype(int).T
-            skeleton.data = np.stack([places[start], places[end] - places[start]], axis=1)
-            if bones:
-                skeleton.edge_color, skeleton.edge_width = colours[end], dot / 3
-        if (joints := self._joints.existing) is not None:
-            joints.data = places[shown]
-            if shown.any():
-                doubtful = likelihood[shown] < DOUBT
-                names = np.array(plan.keypoints)[shown]
-                joints.features = {"keypoint": names, "likelihood": likelihood[shown].round(2)}
-                joints.size = np.where(doubtful, 1.8 * dot, dot)
-                joints.border_color = colours[shown]
-                joints.face_color = colours[shown] * np.where(doubtful[:, None], [1, 1, 1, 0], 1)
+
+def draw_bones(layer: Vectors, poses: Poses, places: np.ndarray, width: float) -> None:
+    """Join keypoints (n_figures, n_keypoints, d), leaving out any that are NaN."""
+    bones, colours = coloured_bones(poses.animal.plan)
+    lines = places[:, bones]
+    shown = np.isfinite(lines).all(axis=(2, 3))
+    layer.data = as_vectors(lines[shown])
+    if shown.any():
+        layer.edge_color, layer.edge_width = colours[bones[shown.nonzero()[1], 1]], width
+
+
+def draw_joints(layer: Points, poses: Poses, frame: int, places: np.ndarray, size: float) -> None:
+    """Mark keypoints (n_figures, n_keypoints, d), with the doubtful ones large and hollow."""
+    shown = np.isfinite(places[..., 0])
+    layer.data = places[shown]
+    if shown.any():
+        keypoints = shown.nonzero()[1]
+        colours = coloured_bones(poses.animal.plan)[1][keypoints]
+        doubtful = poses.likelihood[frame, keypoints] < DOUBT
+        layer.size = np.where(doubtful, 1.8 * size, size)
+        layer.border_color = colours
+        layer.face_color = colours * np.where(doubtful[:, None], [1, 1, 1, 0], 1)
+
+
+def _name_joints(layer: Points, poses: Poses, frame: int, shown: np.ndarray) -> None:
+    if shown.any():
+        views, keypoints = shown.nonzero()
+        layer.features = {
+            "keypoint": np.array(poses.animal.plan.keypoints)[keypoints],
+            "view": np.array([source.name for source in poses.preparation.sources])[views],
+            "likelihood": poses.likelihood[frame, keypoints].round(2),
+        }
+
+
+def _places(poses: Poses, frame: int, pose: Pose | None, mosaic: Mosaic) -> np.ndarray:
+    sources = poses.preparation.sources
+    xy = np.full((len(sources), len(poses.animal.plan.keypoints), 2), np.nan)
+    if pose is not None:
+        world = poses.animal.keypoint_positions(pose)
+        for view, source in enumerate(sources):
+            if source.footage.has(frame):
+                xy[view] = poses.in_view(view, world) + mosaic.corner(view)
+    return to_napari(xy)
+
+
+def _labels(poses: Poses, frame: int, pose: Pose | None, mosaic: Mosaic) -> np.ndarray:
+    labels, ready = np.zeros(mosaic.shape, np.uint8), poses.preparation
+    if pose is not None:
+        for view in range(len(ready.sources)):
+            if seen := look_again(ready, view, poses.videos, frame, pose, poses.settings.weights):
+                x, y = mosaic.corner(view)
+                paint_segmentation(labels[y:, x:], seen)
+    return labels
 
 
 def _segmentation_layer() -> Labels:

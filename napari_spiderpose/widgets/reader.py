@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from napari_spiderpose.video.array import ArrayVideo
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.video.reader import open_video
 
@@ -33,6 +34,11 @@ def video_layer_data(video: Video) -> LayerData:
         "metadata": {VIDEO_KEY: video},
     }
     return video.as_dask(), options, "image"
+
+
+def video_of(layer: Any) -> Video:
+    """Give the video behind an Image layer, which may be any stack of frames."""
+    return layer.metadata.get(VIDEO_KEY) or ArrayVideo(layer.data, layer.name)
 
 
 def _read_videos(path: _Paths) -> list[LayerData]:

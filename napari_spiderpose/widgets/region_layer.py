@@ -7,7 +7,8 @@ import numpy as np
 from napari.layers import Shapes
 from psygnal import Signal
 
-from napari_spiderpose.widgets.layers import OwnedLayer, from_napari
+from napari_spiderpose.core.settings import Box
+from napari_spiderpose.widgets.layers import OwnedLayer, from_napari, has_finished
 
 
 class RegionLayer:
@@ -20,14 +21,12 @@ class RegionLayer:
         self._layer = OwnedLayer(viewer, self._make)
 
     @property
-    def region(self) -> tuple[int, int, int, int] | None:
+    def region(self) -> Box | None:
         """The rectangle as x0, y0, x1, y1."""
         layer = self._layer.existing
         if layer is None or not layer.nshapes:
             return None
-        xy = from_napari(layer.data[-1])
-        (x0, y0), (x1, y1) = np.ceil([xy.min(axis=0), xy.max(axis=0)]).astype(int).tolist()
-        return x0, y0, x1, y1
+        return box_around(from_napari(layer.data[-1]))
 
     def draw(self) -> None:
         """Clear the region and hand the user the rectangle tool."""
@@ -45,5 +44,11 @@ class RegionLayer:
         return layer
 
     def _on_data(self, event: Any) -> None:
-        if not str(event.action).endswith("ing"):
+        if has_finished(event):
             self.changed.emit()
+
+
+def box_around(xy: np.ndarray) -> Box:
+    """Give the pixels whose centres lie within a shape's corners (n, 2), as x0, y0, x1, y1."""
+    (x0, y0), (x1, y1) = np.ceil([xy.min(axis=0), xy.max(axis=0)]).astype(int).tolist()
+    return x0, y0, x1, y1

@@ -1,18 +1,31 @@
-"""The last step: where the tables go."""
+"""The Results step: what the run found, what to look at, and where the tables go."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from magicgui.widgets import CheckBox, FileEdit
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
+from napari_spiderpose.trial.colours import colour_of
+from napari_spiderpose.trial.doubts import Stretch
 from napari_spiderpose.trial.sample import cache_folder
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.widgets import forms
 
+_ROWS_IN_SIGHT = 4
+
 
 class ResultsPanel:
-    """Asks for a folder and what to put in it."""
+    """Shows a run's summary and doubts, and asks for a folder and what to put in it."""
+
+    frame_requested = Signal(int)
 
     def __init__(self) -> None:
+        self.summary, self.checks, self._doubts_title = (forms.paragraph() for _ in range(3))
+        self.doubts = QListWidget()
+        self.space, self.check = forms.button("Show in 3D", ""), forms.button("Check tracking", "")
         self.folder = FileEdit(mode="d", tooltip="The folder for the tables and the settings.")
         self.folder.choose_btn.text = "Folder…"
         self.folder.choose_btn.max_width = 70
@@ -20,7 +33,19 @@ class ResultsPanel:
             text="Overlay video", tooltip="Also write the poses on the footage."
         )
         self.overwrite = CheckBox(text="Replace old result", tooltip="If the folder holds one.")
-        self.form = forms.column(self.folder, forms.row(self.overlay, self.overwrite))
+        listing = forms.column(self._doubts_title)
+        listing.native.layout().addWidget(self.doubts)
+        self.form = forms.column(
+            self.summary,
+            listing,
+            forms.row(self.space, self.check),
+            self.checks,
+            self.folder,
+            forms.row(self.overlay, self.overwrite),
+        )
+        self.doubts.itemClicked.connect(self._on_doubt)
+        self.doubts.currentItemChanged.connect(self._on_doubt)
+        self.show_run([], [])
 
     def suggest_folder(self, video: Video) -> None:
         """Propose a folder beside the video, or at home if it has no lasting place."""
@@ -28,3 +53,34 @@ class ResultsPanel:
         parent = video.path.parent if video.path and lasting else Path.home()
         self.folder.value = parent / f"{video.name}_spiderpose"
         self.overwrite.value = False
+
+    def show_run(self, summary: Sequence[str], doubts: Sequence[Stretch]) -> None:
+        """Show a run's sentences and its doubtful stretches; with no sentences, nothing."""
+        self.summary.value = " ".join(summary)
+        self._doubts_title.value = "Click a doubtful stretch to see it:"
+        self.summary.visible, self._doubts_title.visible = bool(summary), bool(doubts)
+        self.doubts.blockSignals(True)
+        self.doubts.clear()
+        for stretch in doubts:
+            self.doubts.addItem(_item(stretch))
+        self.doubts.blockSignals(False)
+        rows = min(len(doubts), _ROWS_IN_SIGHT + 0.5)
+        self.doubts.setFixedHeight(round(rows * self.doubts.sizeHintForRow(0)) + 8)
+        self.doubts.setVisible(bool(doubts))
+        self.show_checks([])
+
+    def show_checks(self, sentences: Sequence[str]) -> None:
+        """Show the outcome of the checks."""
+        self.checks.value, self.checks.visible = "\n".join(sentences), bool(sentences)
+
+    def _on_doubt(self, item: QListWidgetItem | None) -> None:
+        if item is not None:
+            self.frame_requested.emit(item.data(Qt.ItemDataRole.UserRole))
+
+
+def _item(stretch: Stretch) -> QListWidgetItem:
+    first, last = int(stretch.start), int(stretch.stop) - 1
+    frames = f"frame {first}" if first == last else f"frames {first} to {last}"
+    item = QListWidgetItem(forms.swatch(colour_of(stretch.part)), f"{stretch.part}, {frames}")
+    item.setData(Qt.ItemDataRole.UserRole, first)
+    return item

@@ -15,7 +15,18 @@ class State(Enum):
     READY = auto()
     TRACKING = auto()
     PAUSED = auto()
+    CHECKING = auto()
     SAVING = auto()
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether there is a video, and no work going on."""
+        return self in (State.READY, State.PAUSED)
+
+    @property
+    def locks_settings(self) -> bool:
+        """Whether work is going on that a change of settings would throw away."""
+        return self in (State.TRACKING, State.CHECKING, State.SAVING)
 
 
 class RunBar:
@@ -38,7 +49,7 @@ class RunBar:
 
     def enter(self, state: State, *, has_poses: bool) -> None:
         """Enable the buttons. A disabled one's tooltip says how to enable it."""
-        idle = state in (State.READY, State.PAUSED)
+        idle = state.is_idle
         rules = [
             (
                 self.track,
@@ -56,8 +67,8 @@ class RunBar:
             ),
             (self.save, idle and has_poses, "Write the tables.", "Track first, or pause."),
         ]
-        for button, enabled, purpose, remedy in rules:
-            button.enabled, button.tooltip = enabled, purpose if enabled else remedy
+        for rule in rules:
+            forms.allow(*rule)
         self.progress.visible = state not in (State.NO_VIDEO, State.READY)
 
     def report(self, stage: str, done: int, total: int) -> None:

@@ -1,59 +1,67 @@
-"""The Stick spider layer: a figure to move, turn, scale and drag onto the animal."""
+"""The Stick spider layer: a figure in each view to move, turn, scale and drag onto the animal."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import napari
 import numpy as np
 from napari.layers import Shapes
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
 from napari_spiderpose.trial.colours import colour_of, stick_lines
 from napari_spiderpose.trial.stick import Stick
-from napari_spiderpose.widgets.layers import OwnedLayer, from_napari, go_to_frame, to_napari
+from napari_spiderpose.widgets.jobs import delayed
+from napari_spiderpose.widgets.layers import (
+    OwnedLayer,
+    from_napari,
+    go_to_frame,
+    has_finished,
+    to_napari,
+)
+from napari_spiderpose.widgets.mosaic import Mosaic
 
 
 class StickLayer:
-    """Shows a `Stick` in its own frame, a path for each part, and takes the user's edits."""
+    """Shows the views' `Stick`s in their frame, a path for each part, and takes the user's edits."""
 
     edited = Signal()
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer = viewer
         self._layer = OwnedLayer(viewer, self._make)
+        self._mosaic = Mosaic.of([])
         self._is_drawing = False
-        self.stick: Stick | None = None
+        self._mend = delayed(0, self._draw)
+        self.sticks: list[Stick] = []
 
-    def show(self, stick: Stick) -> None:
-        """Draw a figure, and go to its frame."""
-        self.stick = stick
-        go_to_frame(self._viewer, stick.frame)
+    def show(self, sticks: Sequence[Stick], mosaic: Mosaic) -> None:
+        """Draw figures, and go to their frame."""
+        self.sticks, self._mosaic = list(sticks), mosaic
+        if not sticks:
+            self._layer.remove()
+            return
+        go_to_frame(self._viewer, sticks[0].frame)
         self._draw()
 
     def hide(self) -> None:
         """Get out of the way of the tracked pose."""
-        if (layer := self._layer.existing) is not None:
+        if (layer := self._layer.existing) is not None and layer.visible:
             layer.mode, layer.visible = "pan_zoom", False
 
     def remove(self) -> None:
-        """Forget the figure."""
-        self.stick = None
-        self._layer.remove()
+        """Forget the figures."""
+        self.show([], self._mosaic)
 
-    def grab(self, *, whole: bool) -> None:
-        """Select every part, with the handles for the whole figure or for its single joints."""
-        if self.stick is None:
+    def grab(self, view: int | None) -> None:
+        """Hand over the handles of one view's whole figure, or with None of every single joint."""
+        if not self.sticks:
             return
-        self.show(self.stick)
+        self.show(self.sticks, self._mosaic)
         layer = self._viewer.layers.selection.active = self._layer.get()
-        layer.mode = "select" if whole else "direct"
-        layer.selected_data = set(range(layer.nshapes))
+        layer.mode = "direct" if view is None else "select"
+        owners = [stick.view for stick in self.sticks for _ in _lines(stick)]
+        layer.selected_data = {i for i, owner in enumerate(owners) if view in (None, owner)}
         layer.refresh()
-
-    def _lines(self) -> dict[str, np.ndarray]:
-        assert self.stick is not None
-        lines = stick_lines(self.stick.plan).items()
-        return {part: line for part, line in lines if np.isfinite(self.stick.xy[line]).all()}
 
     def _make(self) -> Shapes:
         layer = Shapes(ndim=3, name="Stick spider", opacity=0.9)
@@ -61,33 +69,42 @@ class StickLayer:
         return layer
 
     def _draw(self) -> None:
-        if self.stick is None:
+        if not self.sticks:
             return
-        layer, lines, places = self._layer.get(), self._lines(), to_napari(self.stick.xy)
-        places = np.insert(places, 0, self.stick.frame, axis=1)
-        self._is_drawing = True
+        paths, parts, width = [], [], 1.0
+        for stick in self.sticks:
+            places, lines = to_napari(stick.xy + self._mosaic.corner(stick.view)), _lines(stick)
+            paths += [np.insert(places[line], 0, stick.frame, axis=1) for line in lines.values()]
+            parts += lines
+            width = max(width, float(np.ptp(places[lines["trunk"]], axis=0).max()) / 50)
+        colours = [np.divide([*colour_of(part), 255], 255) for part in parts]
+        layer, self._is_drawing = self._layer.get(), True
         try:
             layer.selected_data = set()
             layer.data = []
-            layer.add_paths(
-                [places[line] for line in lines.values()],
-                edge_color=[np.divide([*colour_of(part), 255], 255) for part in lines],
-                edge_width=max(float(np.ptp(places[lines["trunk"], 1:], axis=0).max()) / 50, 1.0),
-            )
-            layer.features = {"part": list(lines)}
+            layer.add_paths(paths, edge_color=colours, edge_width=width)
+            layer.features = {"part": parts}
             layer.visible = True
         finally:
             self._is_drawing = False
 
     def _on_data(self, event: Any) -> None:
-        if self._is_drawing or self.stick is None or str(event.action).endswith("ing"):
+        if self._is_drawing or not self.sticks or not has_finished(event):
             return
-        lines, paths = list(self._lines().values()), self._layer.get().data
-        if [len(path) for path in paths] != [len(line) for line in lines]:
+        lines, paths = [list(_lines(s).values()) for s in self.sticks], self._layer.get().data
+        if [len(path) for path in paths] != [len(line) for own in lines for line in own]:
             # The body's parts are fixed, so shapes and vertices added or deleted are put back.
-            QTimer.singleShot(0, self._draw)
+            self._mend.start()
             return
-        xy = self.stick.xy.copy()
-        xy[np.concatenate(lines)] = from_napari(np.concatenate(paths))
-        self.stick = self.stick.edited(xy)
+        remaining = iter(paths)
+        for i, (stick, own) in enumerate(zip(self.sticks, lines, strict=True)):
+            xy = stick.xy.copy()
+            for line in own:
+                xy[line] = from_napari(next(remaining)) - self._mosaic.corner(stick.view)
+            self.sticks[i] = stick.edited(xy)
         self.edited.emit()
+
+
+def _lines(stick: Stick) -> dict[str, np.ndarray]:
+    lines = stick_lines(stick.plan).items()
+    return {part: line for part, line in lines if np.isfinite(stick.xy[line]).all()}

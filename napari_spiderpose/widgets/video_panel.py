@@ -1,5 +1,6 @@
-"""Step 1: which video, which part of it, and its units."""
+"""The Video step: which video, which part of it, and its units."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,15 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.video.array import ArrayVideo
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.video.reader import open_video
 from napari_spiderpose.widgets import forms
-from napari_spiderpose.widgets.reader import SUFFIXES, UNITS_KEY, VIDEO_KEY, video_layer_data
+from napari_spiderpose.widgets.cameras_panel import CamerasPanel
+from napari_spiderpose.widgets.reader import SUFFIXES, UNITS_KEY, video_layer_data, video_of
 from napari_spiderpose.widgets.region_layer import RegionLayer
+
+_PATTERNS = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in SUFFIXES)
+VIDEO_FILES = f"Videos ({_PATTERNS});;All files (*)"
 
 
 class VideoPanel:
@@ -29,7 +33,7 @@ class VideoPanel:
         self._viewer = viewer
         self.video: Video | None = None
         self._shown: Image | None = None
-        self._region = RegionLayer(viewer)
+        self.region, self.cameras = RegionLayer(viewer), CamerasPanel()
         self.layer = ComboBox(choices=self._choices, tooltip="The video to track.")
         self.fps = forms.optional_number("fps", "Capture rate", "fps", 2)
         self.px_per_mm = forms.optional_number("px_per_mm", "Scale", "px/mm", 3)
@@ -40,21 +44,31 @@ class VideoPanel:
         whole = forms.button("Whole picture", "Remove the region.")
         frames = forms.row(self.first, self.last, label="Frames")
         self.form = forms.column(
-            forms.row(self.layer, browse),
+            forms.row(forms.narrow(self.layer), browse),
             forms.column(self.fps, self.px_per_mm, frames, labels=True),
             forms.row(draw, whole),
+            self.cameras.form,
         )
-        self.layer.native.setMinimumContentsLength(8)
-        self.layer.native.setSizeAdjustPolicy(self.layer.native.SizeAdjustPolicy(2))
         browse.max_width = 70
         browse.clicked.connect(self._browse)
-        draw.clicked.connect(self._region.draw)
-        whole.clicked.connect(self._region.remove)
+        draw.clicked.connect(self.region.draw)
+        whole.clicked.connect(self.region.remove)
         self.layer.changed.connect(self.refresh)
-        self._region.changed.connect(self._announce)
+        self.region.changed.connect(self._announce)
         for box in (self.first, self.last):
             box.native.setKeyboardTracking(False)
             box.changed.connect(self._announce)
+
+    @property
+    def videos(self) -> list[Video]:
+        """The chosen video, then the added cameras'."""
+        return [] if self.video is None else [self.video, *self.cameras.videos]
+
+    @property
+    def spare_layers(self) -> list[Image]:
+        """The open videos that take no part in the tracking."""
+        used = [self._shown, *(row.layer for row in self.cameras.rows)]
+        return [layer for _, layer in self._choices() if layer not in used]
 
     def values(self) -> dict[str, Any]:
         """Give this step's part of the settings."""
@@ -62,40 +76,60 @@ class VideoPanel:
             "fps": self.fps.value or None,
             "px_per_mm": self.px_per_mm.value or None,
             "frames": (self.first.value, self.last.value + 1),
-            "region": self._region.region,
+            "region": self.region.region,
+            "offsets": self.cameras.offsets,
         }
+
+    def yield_scale(self, calibrated: bool) -> None:
+        """Give way to a calibration, which has its own scale, or ask for the scale again."""
+        if calibrated:
+            self.px_per_mm.value = 0
+        self.px_per_mm.enabled = not calibrated
+        self.px_per_mm.native.setSpecialValueText("calibrated" if calibrated else "unknown")
 
     def open(self, path: str | Path) -> None:
         """Add a file to the viewer and choose it."""
+        for layer in self.add_layers([path]):
+            self.choose(layer)
+
+    def add_layers(self, paths: Sequence[str | Path]) -> list[Image]:
+        """Add files to the viewer: all of them, or none if one cannot be read."""
         try:
-            data, options, _ = video_layer_data(open_video(path))
+            described = [video_layer_data(open_video(path)) for path in paths]
         except SpiderPoseError as error:
             self.failed.emit(error)
-            return
-        layer = self._viewer.add_image(data, **options)
-        self.layer.reset_choices()
-        self.layer.value = layer
+            return []
+        return [self._viewer.add_image(data, **options) for data, options, _ in described]
+
+    def choose(self, layer: Image) -> None:
+        """Track this layer."""
+        with self.layer.changed.blocked():
+            self.layer.reset_choices()
+            self.layer.value = layer
+        self.refresh()
 
     def refresh(self) -> None:
         """Catch up with the viewer's layers and with the user's choice among them."""
         with self.layer.changed.blocked():
             self.layer.reset_choices()
         layer = self.layer.value
-        if layer is self._shown:
-            return
-        self._shown, self.video = layer, None
-        with self.changed.blocked():
-            self._region.remove()
-            if layer is not None:
-                self._take(layer)
-        self.chosen.emit()
+        if layer is not self._shown:
+            self._take(layer)
+        elif gone := [row for row in self.cameras.rows if row.layer not in self._viewer.layers]:
+            self.cameras.drop(gone)
+            self.cameras.changed.emit()
 
-    def _take(self, layer: Image) -> None:
-        self.video = layer.metadata.get(VIDEO_KEY) or ArrayVideo(layer.data, layer.name)
-        self.first.max = self.last.max = self.video.n_frames - 1
-        self.first.value, self.last.value = 0, self.video.n_frames - 1
-        if units := layer.metadata.get(UNITS_KEY):
-            self.fps.value, self.px_per_mm.value = units
+    def _take(self, layer: Image | None) -> None:
+        self.cameras.drop(self.cameras.rows)
+        self._shown, self.video = layer, None if layer is None else video_of(layer)
+        with self.changed.blocked():
+            self.region.remove()
+            if layer is not None and self.video is not None:
+                self.first.max = self.last.max = self.video.n_frames - 1
+                self.first.value, self.last.value = 0, self.video.n_frames - 1
+                if units := layer.metadata.get(UNITS_KEY):
+                    self.fps.value, self.px_per_mm.value = units
+        self.chosen.emit()
 
     def _choices(self, _: object = None) -> list[tuple[str, Image]]:
         images = (layer for layer in self._viewer.layers if isinstance(layer, Image))
@@ -105,7 +139,6 @@ class VideoPanel:
         self.changed.emit()
 
     def _browse(self) -> None:
-        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in SUFFIXES)
-        kinds = f"Videos ({patterns});;All files (*)"
-        if path := show_file_dialog(FileDialogMode.EXISTING_FILE, "Open a video", filter=kinds):
+        mode = FileDialogMode.EXISTING_FILE
+        if path := show_file_dialog(mode, "Open a video", filter=VIDEO_FILES):
             self.open(str(path))

@@ -19,15 +19,23 @@ class Window:
     def dock(self):
         dock = self.viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
         self.dock_widget, self.widget = dock
-        self.flow = self.widget.workflow
         return self
+
+    @property
+    def steps(self):
+        return self.widget.steps
+
+    @property
+    def session(self):
+        return self.widget.workflow.session
 
     def open(self, path):
         self.viewer.open(path, plugin="napari-spiderpose")
         return self
 
     def button(self, text):
-        (button,) = (b for b in self.widget.native.findChildren(QPushButton) if b.text() == text)
+        buttons = self.widget.native.findChildren(QPushButton)
+        (button,) = (b for b in buttons if b.text() == text and b.isVisible())
         return button
 
     def press(self, text):
@@ -35,14 +43,14 @@ class Window:
         self.qtbot.mouseClick(self.button(text), LEFT)
 
     def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=180_000)
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
     def wait_until_ready(self):
-        self.wait(lambda: self.flow.state is State.READY)
+        self.wait(lambda: self.session.state is State.READY)
 
     @property
     def message(self):
-        return self.flow.bar.message.value
+        return self.steps.bar.message.value
 
     def drag(self, start_xy, end_xy):
         """Send the canvas real mouse events between two pixels of the video."""
@@ -69,5 +77,5 @@ def window(make_napari_viewer, qtbot, npe2pm):
     viewer.window.resize(1366, 768)
     window = Window(viewer, qtbot)
     yield window
-    if hasattr(window, "flow"):
-        window.flow.close()
+    if hasattr(window, "widget"):
+        window.widget.workflow.close()

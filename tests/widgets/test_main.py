@@ -58,23 +58,23 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
     window.wait(lambda: "Joints" in layers and current_frame(window.viewer) == gate.frames[8])
     assert isinstance(layers["Joints"], Points) and isinstance(layers["Segmentation"], Labels)
     assert_shows_the_animal(window)
-    assert len(window.flow.trial.pins) > 60 and window.flow.bar.progress.value == 9
+    assert len(window.session.trial.pins) > 60 and window.steps.bar.progress.value == 9
 
     window.press("Pause")
     gate.set()
     window.qtbot.wait(400)
-    assert window.flow.trial.poses.visited.sum() == 10 and "Paused" in window.message
+    assert window.session.trial.poses.visited.sum() == 10 and "Paused" in window.message
     window.press("Resume")
     window.wait_until_ready()
     assert sorted(gate.frames) == list(range(36)), "no frame is tracked twice"
-    assert_follows(clip, window.flow.trial.poses)
+    assert_follows(clip, window.session.trial.poses)
 
     for frame in (3, 28):
         window.viewer.dims.set_point(0, frame)
         assert_shows_the_animal(window)
 
-    window.flow.results.folder.value = tmp_path / "out"
-    window.flow.video.fps.value = 250
+    window.steps.results.folder.value = tmp_path / "out"
+    window.steps.video.fps.value = 250
     window.press("Save results")
     window.wait(lambda: "Saved" in window.message)
     assert np.nanmedian(np.abs(read_pose2d(*tmp_path.glob("out/pose2d*"))[1] - clip.xy_px)) < 1.5
@@ -90,7 +90,7 @@ def test_a_dragged_vertex_becomes_a_pin_and_a_deleted_leg_comes_back(window, wal
     window.drag(tip, tip + [-5, 7])
     window.press("Fit to picture")
     window.wait_until_ready()
-    (pin,) = window.flow.trial.pins
+    (pin,) = window.session.trial.pins
     assert (pin.keypoint, pin.tolerance_px) == ("L1_tarsus", 0)
     np.testing.assert_allclose([pin.x, pin.y], tip + [-5, 7], atol=1)
     layer.selected_data = {2}
@@ -102,10 +102,10 @@ def test_a_drawn_region_is_used(window, walk_file):
     window.open(walk_file).dock().wait_until_ready()
     window.press("Draw region")
     window.drag([10, 20], [410, 290])
-    window.wait(lambda: window.flow.trial.settings.region)
-    np.testing.assert_allclose(window.flow.trial.settings.region, [10, 20, 410, 290], atol=2)
+    window.wait(lambda: window.session.trial.settings.region)
+    np.testing.assert_allclose(window.session.trial.settings.region, [10, 20, 410, 290], atol=2)
     window.press("Whole picture")
-    window.wait(lambda: window.flow.trial.settings.region is None)
+    window.wait(lambda: window.session.trial.settings.region is None)
 
 
 def test_cancel_keeps_the_frames_done_and_deleting_layers_does_no_harm(window, walk_file, gate):
@@ -115,10 +115,10 @@ def test_cancel_keeps_the_frames_done_and_deleting_layers_does_no_harm(window, w
     window.press("Cancel")
     gate.set()
     window.qtbot.wait(300)
-    assert window.flow.state is State.READY and len(window.flow.trial.poses.tracked) == 10
+    assert window.session.state is State.READY and len(window.session.trial.poses.tracked) == 10
     assert window.button("Save results").isEnabled() and not window.button("Resume").isEnabled()
     window.viewer.layers.remove(walk_file.stem)
-    window.wait(lambda: window.flow.state is State.NO_VIDEO)
+    window.wait(lambda: window.session.state is State.NO_VIDEO)
     assert not window.viewer.layers and not window.button("Track").isEnabled()
 
 
@@ -134,8 +134,8 @@ def test_closing_the_widget_stops_the_tracking(window, walk_file, gate):
 
 def test_each_weight_changes_the_picture_of_its_term(window, walk_file):
     window.open(walk_file).dock().wait_until_ready()
-    window.widget.sections["Advanced"].toggleButton().click()
-    panel = window.flow.advanced
+    window.steps.sections["Advanced"].toggleButton().click()
+    panel = window.steps.advanced
     assert list(panel.boxes) == ["likelihood", "contrast", "ising", "shape"]
     for name, box in panel.boxes.items():
         before = panel.pictures[name].native.pixmap().toImage()
@@ -145,7 +145,7 @@ def test_each_weight_changes_the_picture_of_its_term(window, walk_file):
 
 def test_bad_input_gets_a_message(window, tmp_path):
     (tmp_path / "<b>.mp4").write_bytes(b"")
-    window.dock().flow.video.open(tmp_path / "<b>.mp4")
+    window.dock().steps.video.open(tmp_path / "<b>.mp4")
     assert "<b>.mp4 is empty" in window.message
     window.viewer.add_image(rendered(CROSSING)[1][:5])
     window.wait(lambda: "No animal found" in window.message)
@@ -154,10 +154,9 @@ def test_bad_input_gets_a_message(window, tmp_path):
 
 def test_the_demo_tracks_the_sample(window):
     window.widget = open_demo(window.viewer)
-    window.flow = window.widget.workflow
     window.wait(lambda: "Tracked" in window.message)
-    assert len(window.flow.trial.poses.tracked) > 60
-    assert window.flow.trial.settings.fps == 125
+    assert len(window.session.trial.poses.tracked) > 60
+    assert window.session.trial.settings.fps == 125
 
 
 def test_coordinates_make_the_round_trip():

@@ -1,0 +1,94 @@
+"""The widget's panels, stacked in the order of the work, and the settings that they add up to."""
+
+import napari
+from magicgui.widgets import Container
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from napari_spiderpose.core.settings import Box, Settings
+from napari_spiderpose.widgets.advanced_panel import AdvancedPanel
+from napari_spiderpose.widgets.animal_panel import AnimalPanel
+from napari_spiderpose.widgets.calibrate import CalibratePanel
+from napari_spiderpose.widgets.jobs import delayed
+from napari_spiderpose.widgets.results_panel import ResultsPanel
+from napari_spiderpose.widgets.run_bar import RunBar, State
+from napari_spiderpose.widgets.video_panel import VideoPanel
+
+_LAYOUT_MS = 60
+
+
+class Steps:
+    """A section that folds for each panel, in an area that scrolls, and the bar under them."""
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self.video, self.calibrate = VideoPanel(viewer), CalibratePanel(viewer)
+        self.animal, self.results = AnimalPanel(), ResultsPanel()
+        self.advanced, self.bar = AdvancedPanel(), RunBar()
+        self.sections = {
+            "Video": _section("1  Video", self.video.form),
+            "Calibrate": _section("2  Calibrate (optional)", self.calibrate, expanded=False),
+            "Animal": _section("3  Animal", self.animal.form),
+            "Results": _section("4  Results", self.results.form, expanded=False),
+            "Advanced": _section("Advanced", self.advanced.form, expanded=False),
+        }
+        self.area = _scrolling(list(self.sections.values()))
+        self._revealed = self.sections["Video"]
+        self._laid_out = delayed(_LAYOUT_MS, self._scroll)
+
+    def settings(self, view_regions: dict[str, Box]) -> Settings:
+        """Read every panel."""
+        values = self.video.values() | self.animal.values() | self.advanced.values()
+        if (path := self.calibrate.path) is not None:
+            values |= {"calibration": str(path), "px_per_mm": None}
+        return Settings.checked(**values, view_regions=view_regions)
+
+    def enter(self, state: State, *, has_poses: bool) -> None:
+        """Enable what makes sense now."""
+        self.bar.enter(state, has_poses=has_poses)
+        for form in (self.video.form, self.calibrate, self.advanced.form):
+            form.enabled = not state.locks_settings
+        for form in (self.video.cameras.form, self.animal.form):
+            form.enabled = not state.locks_settings and state is not State.NO_VIDEO
+
+    def reveal(self, name: str) -> None:
+        """Unfold a step, and scroll to it."""
+        self._revealed = self.sections[name]
+        self._revealed.expand(animate=False)
+        self._laid_out.start()
+
+    def close(self) -> None:
+        """Stop whatever a panel has under way."""
+        self._laid_out.stop()
+        if self.calibrate.busy:
+            self.calibrate.cancel()
+
+    def _scroll(self) -> None:
+        if (bar := self.area.verticalScrollBar()) is not None:
+            bar.setValue(self._revealed.y())
+
+
+def _section(title: str, form: Container, *, expanded: bool = True) -> QCollapsible:
+    section = QCollapsible(title)
+    section.addWidget(form.native)
+    section.layout().setContentsMargins(0, 0, 0, 0)
+    section.content().layout().setContentsMargins(6, 2, 2, 4)
+    if expanded:
+        section.expand(animate=False)
+    return section
+
+
+def _scrolling(sections: list[QCollapsible]) -> QScrollArea:
+    content = QWidget()
+    layout = QVBoxLayout(content)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(2)
+    for section in sections:
+        layout.addWidget(section)
+    layout.addStretch()
+    area = QScrollArea()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return area
