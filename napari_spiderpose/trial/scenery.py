@@ -1,4 +1,4 @@
-"""What a 3D picture of a run shows besides the joints: the trunk's bulk, the floor and the trails."""
+"""What a 3D picture of a run shows besides the joints: the trunk, the floor and the trails."""
 
 import numpy as np
 

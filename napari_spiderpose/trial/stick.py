@@ -44,7 +44,7 @@ class Stick:
 
     @classmethod
     def at(cls, plan: BodyPlan, frame: int, xy: np.ndarray, pins: Sequence[Pin] = ()) -> "Stick":
-        """Make one that keeps the exact ones among these pins. Rough ones have served their turn."""
+        """Make one that keeps those pins that are exact. Rough ones have served their turn."""
         xy, tolerance_px = xy.copy(), np.full(len(xy), np.nan)
         for pin in (pin for pin in pins if not pin.tolerance_px):
             i = plan.keypoints.index(pin.keypoint)

@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from napari_spiderpose.core.progress import Progress
 
 _POLL_MS = 80
+_LAYOUT_MS = 100
 
 
 class _StoppedError(Exception):
@@ -84,6 +85,14 @@ class Jobs(QObject):
             self.failed.emit(error)
         else:
             job.then(job.future.result())
+
+
+def after_layout(slot: Callable[[], None]) -> QTimer:
+    """Make a timer that calls once Qt has resized things, however long the present work takes."""
+    second = delayed(_LAYOUT_MS, slot)
+    first = delayed(0, second.start)
+    second.setParent(first)
+    return first
 
 
 def delayed(milliseconds: int, slot: Callable[[], None]) -> QTimer:

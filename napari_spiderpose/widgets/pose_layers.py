@@ -51,9 +51,9 @@ class PoseLayers:
             for xy, seen in zip(places, shown, strict=True)
             if seen.any()
         ]
-        dot = max(float(max(spans, default=0)) / 70, 1.5)
+        dot = max(float(max(spans, default=0)) / 55, 1.5)
         if (layer := self._skeleton.existing) is not None:
-            draw_bones(layer, poses, places, dot / 3)
+            draw_bones(layer, poses, places, 0.4 * dot)
         if (layer := self._joints.existing) is not None:
             draw_joints(layer, poses, frame, places, dot)
             _name_joints(layer, poses, frame, shown)

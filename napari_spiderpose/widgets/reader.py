@@ -26,6 +26,7 @@ def video_layer_data(video: Video) -> LayerData:
     """Describe an Image layer that reads only the frame on show, and remembers its video."""
     options = {
         "name": video.name,
+        "axis_labels": ("frame", "y", "x"),
         "rgb": video.is_colour,
         "multiscale": False,
         "contrast_limits": (0, 255),

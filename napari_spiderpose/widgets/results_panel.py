@@ -15,6 +15,7 @@ from napari_spiderpose.video.base import Video
 from napari_spiderpose.widgets import forms
 
 _ROWS_IN_SIGHT = 4
+_LISTED_BELOW = "Look at these"
 
 
 class ResultsPanel:
@@ -36,10 +37,10 @@ class ResultsPanel:
         listing = forms.column(self._doubts_title)
         listing.native.layout().addWidget(self.doubts)
         self.form = forms.column(
-            self.summary,
-            listing,
             forms.row(self.space, self.check),
             self.checks,
+            self.summary,
+            listing,
             self.folder,
             forms.row(self.overlay, self.overwrite),
         )
@@ -56,7 +57,7 @@ class ResultsPanel:
 
     def show_run(self, summary: Sequence[str], doubts: Sequence[Stretch]) -> None:
         """Show a run's sentences and its doubtful stretches; with no sentences, nothing."""
-        self.summary.value = " ".join(summary)
+        self.summary.value = " ".join(s for s in summary if not s.startswith(_LISTED_BELOW))
         self._doubts_title.value = "Click a doubtful stretch to see it:"
         self.summary.visible, self._doubts_title.visible = bool(summary), bool(doubts)
         self.doubts.blockSignals(True)

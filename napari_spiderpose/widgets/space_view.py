@@ -44,11 +44,12 @@ class SpaceView:
         self.model, self._followed = _empty_scene(), None
         self._canvas = QtViewer(self.model, show_welcome_screen=False)
         self._canvas.setAcceptDrops(False)
-        self._dock = dock = self._viewer.window.add_dock_widget(
+        self._viewer.window.add_dock_widget(
             self._canvas, name="Spider in 3D", area="top", add_vertical_stretch=False
         )
-        self._height = round(_SHARE_OF_WINDOW * dock.parent().height())
-        dock.parent().resizeDocks([dock], [self._height], Qt.Orientation.Vertical)
+        # The dock that napari returns to a plugin is a proxy, which Qt would refuse.
+        self._dock = dock = self._canvas.parent()
+        self._height = _make_room(dock)
         when_undocked(self._canvas, self._release)
         self.toggled.emit()
 
@@ -74,7 +75,7 @@ class SpaceView:
         draw_joints(layers["3D pose"], poses, frame, places, dot)
         layers["Trunk"].data = to_napari_3d(centres)
         layers["Trunk"].size = diameters
-        self._show_ground(poses, frame, dot / 5)
+        self._show_ground(poses, frame, dot / 4)
         if pose is not None or self._followed is None:
             self._follow((pose or poses.preparation.start_pose).trunk[:2], animal.leg_length)
 
@@ -90,7 +91,7 @@ class SpaceView:
             floor.data, floor.edge_width = grid, width
         caption = self.model.canvas.overlays.text
         caption.text = f"Frame {frame}.  Squares are {spacing:g} mm.  Drag to turn, scroll to zoom."
-        caption.visible = True
+        caption.visible, caption.font_size = True, 8
 
     def _follow(self, xy: np.ndarray, leg_length: float) -> None:
         """Move with the animal, keeping whatever turn, zoom and shift the user has chosen."""
@@ -111,6 +112,16 @@ class SpaceView:
             self._canvas.deleteLater()
             del self._canvas
             self.toggled.emit()
+
+
+def _make_room(dock: QDockWidget) -> int:
+    """Take the dock's height from the video alone, and not from the panels at its sides."""
+    window = dock.parent()
+    window.setCorner(Qt.Corner.TopLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+    window.setCorner(Qt.Corner.TopRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+    height = round(_SHARE_OF_WINDOW * window.height())
+    window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
+    return height
 
 
 def _empty_scene() -> ViewerModel:

@@ -10,12 +10,10 @@ from napari_spiderpose.core.settings import Box, Settings
 from napari_spiderpose.widgets.advanced_panel import AdvancedPanel
 from napari_spiderpose.widgets.animal_panel import AnimalPanel
 from napari_spiderpose.widgets.calibrate import CalibratePanel
-from napari_spiderpose.widgets.jobs import delayed
+from napari_spiderpose.widgets.jobs import after_layout
 from napari_spiderpose.widgets.results_panel import ResultsPanel
 from napari_spiderpose.widgets.run_bar import RunBar, State
 from napari_spiderpose.widgets.video_panel import VideoPanel
-
-_LAYOUT_MS = 60
 
 
 class Steps:
@@ -34,7 +32,7 @@ class Steps:
         }
         self.area = _scrolling(list(self.sections.values()))
         self._revealed = self.sections["Video"]
-        self._laid_out = delayed(_LAYOUT_MS, self._scroll)
+        self._laid_out = after_layout(self._scroll)
 
     def settings(self, view_regions: dict[str, Box]) -> Settings:
         """Read every panel."""

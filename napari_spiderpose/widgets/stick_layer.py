@@ -22,7 +22,7 @@ from napari_spiderpose.widgets.mosaic import Mosaic
 
 
 class StickLayer:
-    """Shows the views' `Stick`s in their frame, a path for each part, and takes the user's edits."""
+    """Shows each view's `Stick` in its frame, a path for each part, and takes the user's edits."""
 
     edited = Signal()
 

@@ -113,7 +113,7 @@ class VideoPanel:
         with self.layer.changed.blocked():
             self.layer.reset_choices()
         layer = self.layer.value
-        if layer is not self._shown:
+        if layer != self._shown:
             self._take(layer)
         elif gone := [row for row in self.cameras.rows if row.layer not in self._viewer.layers]:
             self.cameras.drop(gone)

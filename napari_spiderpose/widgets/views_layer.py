@@ -14,7 +14,7 @@ from napari_spiderpose.widgets.layers import OwnedLayer, from_napari, has_finish
 from napari_spiderpose.widgets.mosaic import Mosaic
 from napari_spiderpose.widgets.region_layer import box_around
 
-_COLOUR = "#ff9d2e"
+_COLOUR = "#f05a14"
 
 
 class ViewsLayer:

@@ -2,7 +2,7 @@
 
 import napari
 
-from napari_spiderpose.widgets.jobs import delayed
+from napari_spiderpose.widgets.jobs import after_layout, delayed
 from napari_spiderpose.widgets.reader import VIDEO_KEY
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow.finishing import Finishing
@@ -11,8 +11,6 @@ from napari_spiderpose.widgets.workflow.review import Review
 from napari_spiderpose.widgets.workflow.session import Inputs, Session
 from napari_spiderpose.widgets.workflow.tracking import Tracking
 from napari_spiderpose.widgets.workflow.views import Views
-
-_CANVAS_MS = 100
 
 
 class Workflow:
@@ -30,7 +28,7 @@ class Workflow:
         # napari is still in the middle of its change, so layers of ours must wait.
         self._layers_settled = delayed(0, self._on_layers_changed)
         # Docking a widget narrows the canvas, which would cut off the picture's sides.
-        self._canvas_settled = delayed(_CANVAS_MS, viewer.reset_view)
+        self._canvas_settled = after_layout(viewer.reset_view)
         self._hooks = [
             (viewer.layers.events.inserted, self._on_inserted),
             (viewer.layers.events.removed, self._on_removed),
