@@ -20,7 +20,6 @@ from napari_spiderpose.engine.view import View
 LEG_WORTH = 300.0
 """The energy saved by explaining one whole leg. It sets the pixels against the priors."""
 
-_WIDE_LEG_PX = 40
 _MIN_WINDOW_PX = 8
 
 
@@ -33,8 +32,6 @@ class Observation(Sight):
         The cut without the shape term, which shows legs that the pose has missed.
     mask
         The latest cut.
-    wide
-        The silhouette at a resolution low enough to draw in a pose from afar.
     """
 
     def __init__(
@@ -59,7 +56,6 @@ class Observation(Sight):
         fine = Level(self._softened(self.mask), matrix, weight)
         pins = view.pins_at(frame)
         super().__init__(view, pins, evidence.from_frame, scale, leg_px, 2 * radii.mean(), fine)
-        self.wide = fine.shrunk(round(leg_px / _WIDE_LEG_PX)).fattened()
 
     def shape_term(self, chains: Chains, pose: Pose, pixels: np.ndarray | slice) -> np.ndarray:
         """Give the log odds of animal that a pose lends to some of the window's flat pixels."""

@@ -1,8 +1,7 @@
 """Minimising the POSECUT energy of one frame, summed over its views."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,21 +12,21 @@ from napari_spiderpose.engine.motion import Forecast
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends, obey_pins
-from napari_spiderpose.engine.selection import choose
-from napari_spiderpose.engine.terms import AnglePrior, Pixels, Term, floor_term, pin_terms
+from napari_spiderpose.engine.selection import RIVAL, choose, disorder, distinct
+from napari_spiderpose.engine.sight import LevelName, Sight
+from napari_spiderpose.engine.terms import AnglePrior, Pixels, pulls_on
 
 # Candidates of one limb whose nodes all lie this close, in leg lengths, are the same.
 _SAME = 0.025
-# A rival is a candidate whose tip lies this far from the chosen one's.
-_RIVAL = 0.12
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A frame's pose, and for each chain the energy by which its best rival lost."""
+    """A frame's pose, the energy by which each chain's best rival lost, and all that was tried."""
 
     pose: Pose
     margin: np.ndarray
+    tried: Candidates
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class FrameEnergy:
         pose = self.problem("wide").descend(start, 3)
         pose = self.problem("coarse").descend(pose, 3)
         solution = self.rearranged(pose)
-        return Solution(self.polished(solution.pose), solution.margin)
+        return replace(solution, pose=self.polished(solution.pose))
 
     def polished(self, pose: Pose) -> Pose:
         """Alternate cuts at a fixed pose with steps at fixed labels."""
@@ -54,12 +53,9 @@ class FrameEnergy:
             pose = self.problem().descend(pose, steps)
         return pose
 
-    def problem(self, level: Literal["wide", "coarse", "fine"] = "fine") -> Problem:
+    def problem(self, level: LevelName = "fine") -> Problem:
         """Pose the whole body's fit to the present labels."""
-        pixels = [Pixels(getattr(view, level)) for view in self.seen]
-        every = np.arange(len(self.animal.chains))
-        free = TRUNK_FREE if len(self.seen) > 1 else TRUNK_LEVEL
-        return Problem(self.animal.chains, [*pixels, *self._pulls(every)], self._prior, free)
+        return body_problem(self.seen, self.animal, self._prior, level)
 
     def rearranged(self, pose: Pose) -> Solution:
         """Hold the trunk, fit each candidate of each limb alone, and keep the best set."""
@@ -68,16 +64,16 @@ class FrameEnergy:
         trunks = {view.coarse: view.coarse.drawn(*core) for view in self.seen}
         candidates = self._candidates(pose)
         which = candidates.chain
-        terms = [*map(Pixels, trunks, trunks.values()), *self._pulls(which)]
+        terms = [*map(Pixels, trunks, trunks.values()), *pulls_on(self.seen, animal, which)]
         problem = Problem(animal.chains.take(which), terms, self.rest.take(which), TRUNK_FIXED)
         fitted = problem.descend(Pose(pose.trunk, candidates.angles), 3)
         nodes = nodes_of(problem.chains, fitted)
         alone = problem.energy(fitted)
         if self.expected is not None:
             alone += self.expected.surprise(which, nodes[:, -1, :3])
-        kept = _distinct(which, nodes[..., :3], alone, _SAME * animal.leg_length)
+        kept = distinct(which, nodes[..., :2], alone, _SAME * animal.leg_length)
         which, nodes, chains = which[kept], nodes[kept], problem.chains.take(kept)
-        paired = _disorder(animal, which, nodes, pose)
+        paired = disorder(animal, which, nodes, pose)
         for level, canvas in trunks.items():
             paired += level.weight * canvas.overlaps(
                 level.discs(nodes)[0], chains.solid, level.labels
@@ -87,16 +83,13 @@ class FrameEnergy:
         for limb, best in choice.chosen.items():
             angles[limb] = fitted.angles[kept[best]]
             apart = np.linalg.norm(nodes[:, -1, :3] - nodes[best, -1, :3], axis=1)
-            rivals = (which == limb) & (apart > _RIVAL * animal.leg_length)
+            rivals = (which == limb) & (apart > RIVAL * animal.leg_length)
             margin[limb] = choice.regret[rivals].min(initial=np.inf)
-        return Solution(Pose(pose.trunk, angles), margin)
+        return Solution(Pose(pose.trunk, angles), margin, Candidates(which, fitted.angles[kept]))
 
     @property
     def _prior(self) -> AnglePrior:
         return self.rest if self.expected is None else self.expected.prior
-
-    def _pulls(self, which: np.ndarray) -> list[Term]:
-        return [floor_term(self.animal, which), *pin_terms(self.seen, self.animal, which)]
 
     def _candidates(self, pose: Pose) -> Candidates:
         animal = self.animal
@@ -111,25 +104,11 @@ class FrameEnergy:
         return Candidates.joined(groups)
 
 
-def _distinct(
-    chain: np.ndarray, positions: np.ndarray, cost: np.ndarray, tolerance: float
-) -> np.ndarray:
-    """Give the indices of the candidates that have no cheaper twin."""
-    order = np.argsort(cost)
-    chain, positions = chain[order], positions[order]
-    apart = np.abs(positions[:, None, :, :2] - positions[:, :, :2]).max(axis=(2, 3))
-    twins = (chain[:, None] == chain) & (apart < tolerance)
-    return order[~np.tril(twins, -1).any(axis=1)]
-
-
-def _disorder(animal: Individual, chain: np.ndarray, nodes: np.ndarray, pose: Pose) -> np.ndarray:
-    """Cost each two legs of one side whose knees are in the wrong order. Tips may cross freely."""
-    along = np.cumsum(animal.chains.length[animal.legs[0]])
-    knee = 1 + int(np.argmin(np.abs(along - 0.35 * along[-1])))
-    x, y, _ = ((nodes[:, knee, :3] - pose.trunk[:3]) @ trunk_rotation(pose.trunk)).T
-    side = animal.chains.side[chain]
-    bearing = np.arctan2(-x, side * y)
-    is_leg = np.isin(chain, animal.legs)
-    ahead_of = (chain[:, None] < chain) & (side[:, None] == side) & is_leg & is_leg[:, None]
-    cost = ahead_of * 100 * np.clip(bearing[:, None] - bearing, 0, 0.5)
-    return cost + cost.T
+def body_problem(
+    seen: Sequence[Sight], animal: Individual, prior: AnglePrior, level: LevelName = "fine"
+) -> Problem:
+    """Pose the whole body's fit to the present labels."""
+    pixels = [Pixels(getattr(view, level)) for view in seen]
+    pulls = pulls_on(seen, animal, np.arange(len(animal.chains)))
+    free = TRUNK_FREE if len(seen) > 1 else TRUNK_LEVEL
+    return Problem(animal.chains, [*pixels, *pulls], prior, free)

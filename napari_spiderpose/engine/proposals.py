@@ -90,13 +90,13 @@ def _in_doubt(
     support = np.nan_to_num(segment_support(seen, places), nan=1.0)
     sound = ((support > 0.75) | ~animal.chains.solid).all(axis=1)
     # Legs that touch may have traded places, however well each lies.
-    sound[animal.legs] &= ~_touching(places[animal.legs], 0.04 * seen.leg_px)
+    sound[animal.legs] &= ~touching(places[animal.legs], 0.04 * seen.leg_px)
     settled = on_end & sound[:, None]
     settled &= settled.sum(axis=0) == 1
     return ~(settled.any(axis=1)[:, None] & settled.any(axis=0))
 
 
-def _touching(places: np.ndarray, reach: float) -> np.ndarray:
+def touching(places: np.ndarray, reach: float) -> np.ndarray:
     """Tell which legs come this near another, beyond the part where all crowd round the trunk."""
     lines = _points_along(places, np.linspace(0.25, 1, 16)[None].repeat(len(places), axis=0))
     gaps = cdist(*[lines.reshape(-1, 2)] * 2).reshape(2 * lines.shape[:2]).min(axis=(1, 3))

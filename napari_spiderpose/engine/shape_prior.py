@@ -66,9 +66,9 @@ class Canvas:
         return self
 
     def cost(
-        self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray, *, together: bool
+        self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray, group: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Give what adding the chains would cost: all at once, or each as if it were alone.
+        """Give what adding the chains would cost: each `group` of them as if it were alone.
 
         Returns
         -------
@@ -76,7 +76,6 @@ class Canvas:
             Shapes (C,), (C, N, 3), (C, N, 3, 3) and (C, N - 1, 3, 3). The last two are the
             Gauss-Newton blocks of each disc, and of each disc with the next.
         """
-        group = len(discs) if together else 1
         return _cost(discs, solid, labels, group, self.softness, self.distance, *self._scratch)
 
     def overlaps(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """A view's labels in one frame: all that fitting a pose needs once the cut is made."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.view import View
 
+LevelName = Literal["wide", "coarse", "fine"]
+
 _COARSE_LEG_WIDTH_PX = 2.6
+_WIDE_LEG_PX = 40
 
 
 @dataclass(eq=False)
@@ -26,8 +30,6 @@ class Sight:
         The pixels that a unit of length, a leg's length and its width span.
     fine
         The latest cut, softened along its outline by each pixel's coverage.
-    lost
-        The limbs that something hides from this view, and for which it does not count.
     """
 
     view: View
@@ -37,7 +39,6 @@ class Sight:
     leg_px: float
     leg_width_px: float
     fine: Level
-    lost: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def binning(self) -> float:
@@ -48,6 +49,11 @@ class Sight:
     def coarse(self) -> Level:
         """The labels at a resolution that is just enough for judging candidates."""
         return self.fine.shrunk(int(self.leg_width_px / _COARSE_LEG_WIDTH_PX))
+
+    @cached_property
+    def wide(self) -> Level:
+        """The labels at a resolution low enough to draw in a pose from afar."""
+        return self.fine.shrunk(round(self.leg_px / _WIDE_LEG_PX)).fattened()
 
     @cached_property
     def steepness(self) -> float:
@@ -79,7 +85,7 @@ class PackedSight:
         self._values = np.rint(255 * labels.ravel()[self._pixels]).astype(np.uint8)
         bare = replace(sight.fine, labels=np.zeros((0, 0), np.float32))
         sizes = (sight.scale, sight.leg_px, sight.leg_width_px)
-        self._bare = Sight(sight.view, sight.pins, sight.from_frame, *sizes, bare, sight.lost)
+        self._bare = Sight(sight.view, sight.pins, sight.from_frame, *sizes, bare)
 
     def unpacked(self) -> Sight:
         """Give the sight back."""

@@ -10,6 +10,7 @@ from napari_spiderpose.engine.first_pose import Found, find_pose, is_plausible, 
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.posecut import FrameEnergy
 from napari_spiderpose.engine.preparation import Preparation
+from napari_spiderpose.engine.proposals import Candidates
 from napari_spiderpose.engine.sightings import marks_of, sight_animal
 from napari_spiderpose.engine.terms import AnglePrior
 
@@ -25,6 +26,7 @@ class Step:
     pose: Pose | None = None
     rating: Rating | None = None
     seen: Sequence[Observation] = ()
+    tried: Candidates | None = None
 
 
 class Follower(Protocol):

@@ -28,17 +28,23 @@ class Term(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """One view's shape prior, for chains that share the picture unless `beside` is given."""
+    """One view's shape prior, for chains that share the picture unless `beside` is given.
+
+    Attributes
+    ----------
+    beside, group
+        What is there already, beside which the chains are tried so many at a time.
+    """
 
     level: Level
     beside: Canvas | None = None
-    """What is there already, beside which each chain is tried alone."""
+    group: int = 1
 
     def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
         """Add the cost of the labels under the chains' prior."""
         discs, by_node = self.level.discs(nodes)
-        canvas = self.beside or self.level.blank
-        blocks = canvas.cost(discs, chains.solid, self.level.labels, together=self.beside is None)
+        canvas, group = (self.beside, self.group) if self.beside else (self.level.blank, len(discs))
+        blocks = canvas.cost(discs, chains.solid, self.level.labels, group)
         model.add_discs(self.level.weight, by_node, blocks)
 
 
@@ -78,6 +84,11 @@ class Reach:
         model.energy += 0.5 * np.sum(self.stiffness * offset**2, axis=1)
         model.gradient[:, -1, :3] += self.stiffness * offset
         model.own[:, -1, [0, 1, 2], [0, 1, 2]] += self.stiffness
+
+
+def pulls_on(seen: Sequence[Sight], animal: Individual, which: np.ndarray) -> list[Term]:
+    """Give the terms besides the pixels, for the chains `which`: the floor and the pins."""
+    return [floor_term(animal, which), *pin_terms(seen, animal, which)]
 
 
 def pin_terms(seen: Sequence[Sight], animal: Individual, which: np.ndarray) -> list[Term]:

@@ -35,4 +35,5 @@ class PosecutFollower:
         if body_support(seen, animal, solution.pose)[0] < _MIN_TRUNK_SUPPORT and not is_pinned:
             return Step(frame)
         certainty = expit((solution.margin - 4) / 3)
-        return Step(frame, solution.pose, rate(seen, animal, solution.pose, certainty), seen)
+        rating = rate(seen, animal, solution.pose, certainty)
+        return Step(frame, solution.pose, rating, seen, solution.tried)

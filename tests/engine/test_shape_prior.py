@@ -32,17 +32,17 @@ def test_distances_are_those_to_a_sphere_swept_along_each_capsule(seed):
 def test_the_gradient_is_the_slope_of_the_energy(seed):
     discs, rng = random_discs(seed), np.random.default_rng(seed)
     canvas, labels = Canvas((40, 60), 1.0), filled(discs + [1.5, -1, 0])
-    gradient = canvas.cost(discs, SOLID, labels, together=True)[1]
+    gradient = canvas.cost(discs, SOLID, labels, len(SOLID))[1]
     step = 0.1 * (gradient / np.linalg.norm(gradient) + rng.normal(0, 0.1, discs.shape))
-    ahead, behind = (canvas.cost(discs + s, SOLID, labels, together=True)[0] for s in (step, -step))
+    ahead, behind = (canvas.cost(discs + s, SOLID, labels, len(SOLID))[0] for s in (step, -step))
     assert (ahead - behind).sum() / 2 == pytest.approx(np.sum(gradient * step), rel=0.05)
 
 
 def test_two_chains_on_the_same_pixels_save_them_only_once():
     twins = np.repeat(random_discs(3)[:1], 2, axis=0)
     canvas, labels = Canvas((40, 60), 0.45), filled(twins)
-    alone = canvas.cost(twins, SOLID, labels, together=False)[0]
-    together = canvas.cost(twins, SOLID, labels, together=True)[0].sum()
+    alone = canvas.cost(twins, SOLID, labels, 1)[0]
+    together = canvas.cost(twins, SOLID, labels, len(SOLID))[0].sum()
     assert together == pytest.approx(alone[0], rel=1e-3)
     assert canvas.overlaps(twins, SOLID, labels)[0, 1] == pytest.approx(-alone[0], rel=0.15)
 

@@ -1,0 +1,119 @@
+"""The ways in which one side's legs might lie in one frame, and what the picture makes of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
+from napari_spiderpose.engine.identity.habits import Habit
+from napari_spiderpose.engine.identity.run import Run
+from napari_spiderpose.engine.projection import nodes_of
+from napari_spiderpose.engine.proposals import Candidates
+from napari_spiderpose.engine.selection import disorder, distinct
+from napari_spiderpose.engine.sight import Sight
+from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pulls_on
+
+# How far a refitted leg may stray from the example that it started as.
+_STRAY_RAD = 0.15
+_SAME = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Candidates with their nodes (K, N, 3), and their energies alone (K,) and in twos (K, K)."""
+
+    candidates: Candidates
+    nodes: np.ndarray
+    alone: np.ndarray
+    paired: np.ndarray
+
+    @classmethod
+    def as_it_is(cls, run: Run, t: int, legs: np.ndarray) -> "Options":
+        """Offer no choice."""
+        zeros = np.zeros((len(legs), len(legs)))
+        return cls(Candidates(legs, run.angles[t, legs]), run.nodes[t, legs], zeros[0], zeros)
+
+
+def guessed_tips(run: Run, t: int, legs: np.ndarray, echoes: np.ndarray) -> np.ndarray:
+    """Give places (guesses, legs, 3) for the tips, from other frames and from trading them."""
+    tips = run.nodes[:, legs, -1]
+    guesses = [tips[t]]
+    for first in range(min(2, len(legs) - 1)):
+        order = np.arange(len(legs))
+        ahead = order[first:-1:2].copy()
+        order[ahead], order[ahead + 1] = ahead + 1, ahead
+        guesses.append(tips[t, order])
+    for way in (-1, 1):
+        if 0 <= t + way < len(run):
+            guesses.append(tips[t + way])
+        if 0 <= t + 2 * way < len(run):
+            guesses.append(2 * tips[t + way] - tips[t + 2 * way])
+    if 0 < t < len(run) - 1:
+        guesses.append((tips[t - 1] + tips[t + 1]) / 2)
+    guesses += [run.world(t, legs, echo[legs, None])[:, 0] for echo in echoes[t]]
+    return np.where(np.isnan(guesses), tips[t], guesses)
+
+
+class SideEnergy:
+    """One side's legs beside the rest of the body, which stays as it is."""
+
+    def __init__(
+        self, run: Run, t: int, legs: np.ndarray, seen: Sequence[Sight], rest: AnglePrior
+    ) -> None:
+        self._run, self._t, self._legs, self._seen, self._rest = run, t, legs, seen, rest
+        self._animal, self._pose = run.animal, run.records[t].pose
+        others = np.setdiff1d(np.arange(len(run.animal.chains)), legs)
+        fixed = run.animal.chains.take(others), Pose(self._pose.trunk, self._pose.angles[others])
+        self._beside = {
+            level: level.drawn(*fixed) for view in seen for level in (view.wide, view.coarse)
+        }
+
+    def aimed(self, tips: np.ndarray, habits: Mapping[int, Habit]) -> Candidates:
+        """Bring the legs to each guess (guesses, legs, 3), and let them settle there together."""
+        animal, which = self._animal, np.tile(self._legs, len(tips))
+        seeds = self._seeds(tips, habits)
+        prior = self._rest.take(which).also_near(seeds, _STRAY_RAD)
+        stiffness = np.array([1, 1, float(self._run.axes == 3)]) / animal.leg_length**2
+        firm, loose = (
+            Reach(tips.reshape(-1, 3), np.tile(stiffness / spread**2, (len(which), 1)))
+            for spread in (0.01, 0.03)
+        )
+        wide, coarse = (self._pixels(level, len(self._legs)) for level in ("wide", "coarse"))
+        pose, chains, pulls = (
+            Pose(self._pose.trunk, seeds),
+            animal.chains.take(which),
+            pulls_on(self._seen, animal, which),
+        )
+        for terms, steps in (([firm], 2), ([*wide, loose], 2), (coarse, 3)):
+            pose = Problem(chains, [*terms, *pulls], prior, TRUNK_FIXED).descend(pose, steps)
+        return Candidates(which, pose.angles)
+
+    def judged(self, candidates: Candidates) -> Options:
+        """Give the energies of the candidates that differ."""
+        animal, which = self._animal, candidates.chain
+        chains, pose = animal.chains.take(which), Pose(self._pose.trunk, candidates.angles)
+        terms = [*self._pixels("coarse", 1), *pulls_on(self._seen, animal, which)]
+        alone = Problem(chains, terms, self._rest.take(which), TRUNK_FIXED).energy(pose)
+        nodes = nodes_of(chains, pose)
+        kept = distinct(which, nodes[..., : self._run.axes], alone, _SAME * animal.leg_length)
+        nodes, paired = nodes[kept], disorder(animal, which[kept], nodes[kept], self._pose)
+        for level in (view.coarse for view in self._seen):
+            discs = level.discs(nodes)[0]
+            paired += level.weight * self._beside[level].overlaps(
+                discs, chains.solid[kept], level.labels
+            )
+        return Options(candidates.take(kept), nodes[..., :3], alone[kept], paired)
+
+    def _seeds(self, tips: np.ndarray, habits: Mapping[int, Habit]) -> np.ndarray:
+        local = self._run.local(self._t, self._legs, tips.swapaxes(0, 1))
+        seeds = np.tile(self._pose.angles[self._legs], (len(tips), 1, 1))
+        for i, leg in enumerate(self._legs.tolist()):
+            if leg in habits:
+                seeds[:, i] = habits[leg].examples(self._t, local[i])
+        return seeds.reshape(-1, seeds.shape[-1])
+
+    def _pixels(self, name: str, group: int) -> list[Term]:
+        levels = (getattr(view, name) for view in self._seen)
+        return [Pixels(level, self._beside[level], group) for level in levels]

@@ -1,0 +1,87 @@
+"""Consecutive tracked frames, as the second pass works on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_spiderpose.body.chains import Pose, joint_positions, trunk_rotation
+from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.proposals import Candidates
+from napari_spiderpose.engine.sight import PackedSight, Sight
+
+
+@dataclass(eq=False)
+class Record:
+    """What the first pass keeps of a frame, so that its video need not be read again.
+
+    Attributes
+    ----------
+    spare
+        The other ways in which its legs might lie.
+    likelihood
+        Of each chain's tip.
+    """
+
+    frame: int
+    pose: Pose
+    sights: Sequence[PackedSight]
+    spare: Candidates
+    likelihood: np.ndarray
+
+    def seen(self) -> list[Sight]:
+        """Give its labels in each view."""
+        return [sight.unpacked() for sight in self.sights]
+
+
+class Run:
+    """Records in order of time, with their geometry as arrays.
+
+    Attributes
+    ----------
+    nodes
+        (T, C, N, 3), in the world.
+    axes
+        How many of x, y and z are measured: one view only guesses at heights.
+    """
+
+    def __init__(self, animal: Individual, records: Sequence[Record]) -> None:
+        self.animal, self.records = animal, records
+        self.axes = 3 if any(len(record.sights) > 1 for record in records) else 2
+        self.nodes = np.empty((len(records), *animal.chains.radius.shape, 3))
+        self.angles = np.empty((len(records), *animal.chains.rest.shape))
+        self.places, self.turns = np.empty((len(records), 3)), np.empty((len(records), 3, 3))
+        for t, record in enumerate(records):
+            self.move(t, record.pose)
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    @property
+    def sides(self) -> list[np.ndarray]:
+        """The chains of the legs of each side that has any, from the front."""
+        legs, side = self.animal.legs, self.animal.chains.side[self.animal.legs]
+        return [legs[side == s] for s in (1, -1) if (side == s).any()]
+
+    def move(self, t: int, pose: Pose) -> None:
+        """Give one frame another pose."""
+        self.records[t].pose = pose
+        self.nodes[t], self.angles[t] = joint_positions(self.animal.chains, pose), pose.angles
+        self.places[t], self.turns[t] = pose.trunk[:3], trunk_rotation(pose.trunk)
+
+    def local(self, t: int, chain: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Give chains' points (K, n, 3) in the trunk's frame, in leg lengths, as if on the left."""
+        return (points - self.places[t]) @ self.turns[t] * self._folding(chain)
+
+    def world(self, t: int, chain: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Undo `local`."""
+        return points / self._folding(chain) @ self.turns[t].T + self.places[t]
+
+    def shapes(self) -> np.ndarray:
+        """Give every node of every frame as `local` does, shaped (T, C, N, 3)."""
+        relative = self.nodes - self.places[:, None, None]
+        return relative @ self.turns[:, None] * self._folding(np.arange(self.nodes.shape[1]))
+
+    def _folding(self, chain: np.ndarray) -> np.ndarray:
+        side = self.animal.chains.side[chain]
+        return np.column_stack([side**2, side, side**2])[:, None] / self.animal.leg_length

@@ -1,0 +1,48 @@
+"""Other moments of a run at which the legs stood as they do now, whatever the gait."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from napari_spiderpose.engine.identity.run import Run
+
+_N_ECHOES = 2
+_WINDOW_FRAMES = 5
+_NEARBY_FRAMES = 4
+# In leg lengths. A tip further off than this is just different, or one wrong leg would decide.
+_UNLIKE = 0.2
+
+
+def find_echoes(run: Run) -> np.ndarray:
+    """Give the tips (T, echoes, C, 3), as `Run.local` has them, of the frames most like each.
+
+    A frame's mirror image counts too, which halves the strides that a run needs. Tips are NaN
+    where there is no such frame or leg.
+    """
+    animal, n = run.animal, len(run)
+    tips = run.shapes()[:, :, -1]
+    opposite = {"L": "R", "R": "L"}
+    chain_of = dict(zip(animal.leg_names, animal.legs, strict=True))
+    mirrored = np.full_like(tips, np.nan)
+    for name, chain in chain_of.items():
+        if (twin := chain_of.get(opposite[name[0]] + name[1:])) is not None:
+            mirrored[:, chain] = tips[:, twin]
+    nearby = np.abs(np.arange(n)[:, None] - np.arange(n)) < _NEARBY_FRAMES
+    own, other = (_unlikeness(tips[:, animal.legs], t[:, animal.legs]) for t in (tips, mirrored))
+    unlike, library = np.hstack([own + nearby, other]), np.concatenate([tips, mirrored])
+    echoes = np.empty((n, _N_ECHOES, *tips.shape[1:]))
+    for k in range(_N_ECHOES):
+        best = unlike.argmin(axis=1)
+        echoes[:, k] = np.where(unlike.min(axis=1)[:, None, None] < 1, library[best], np.nan)
+        unlike += np.abs(np.arange(2 * n) - best[:, None]) < _NEARBY_FRAMES
+    return echoes
+
+
+def _unlikeness(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Compare every frame with every other, from 0 to below 1, together with their neighbours."""
+    n, n_legs = ours.shape[:2]
+    a, b = (tips[..., 0] + 1j * tips[..., 1] for tips in (ours, theirs))
+    apart = sum(np.fmin(np.abs(a[:, None, leg] - b[:, leg]), _UNLIKE) for leg in range(n_legs))
+    # Shearing turns the diagonals, along which both frames advance, into columns.
+    rows, columns = np.arange(n)[:, None], np.arange(n)
+    sheared = uniform_filter1d(apart[rows, (columns + rows) % n], _WINDOW_FRAMES, axis=0)
+    return sheared[rows, (columns - rows) % n] / n_legs

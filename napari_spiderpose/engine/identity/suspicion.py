@@ -1,0 +1,38 @@
+"""Which legs of which frames are worth a second look. Most are plainly right."""
+
+import numpy as np
+
+from napari_spiderpose.engine.identity.choice import Expectations
+from napari_spiderpose.engine.identity.run import Run
+from napari_spiderpose.engine.proposals import touching
+
+_SURE = 0.7
+# In nats.
+_ODD_SHAPE, _ODD_STEP = 5.0, 7.0
+# In leg lengths.
+_TOUCH = 0.03
+
+
+def oddness(run: Run, expected: Expectations) -> tuple[np.ndarray, np.ndarray]:
+    """Give how surprising each leg's shape is, and its steps to and from a frame; each (T, legs)."""
+    legs, tips = run.animal.legs, run.nodes[:, run.animal.legs, -1]
+    shapes, steps = run.shapes(), np.zeros((len(run) + 1, len(legs)))
+    shape = np.zeros((len(run), len(legs)))
+    for i, leg in enumerate(legs.tolist()):
+        if leg in expected.habits:
+            shape[:, i] = expected.habits[leg].surprise(shapes[:, leg])
+    for t in range(len(run) - 1):
+        steps[t + 1] = expected.footsteps.surprise(run, t, tips[t], tips[t + 1])
+    return shape, np.maximum(steps[1:], steps[:-1])
+
+
+def suspects(run: Run, expected: Expectations) -> np.ndarray:
+    """Mark the chains (T, C) that were doubted, look odd, move oddly or touch another."""
+    legs, (shape, step) = run.animal.legs, oddness(run, expected)
+    reach = _TOUCH * run.animal.leg_length
+    marked = np.zeros(run.angles.shape[:2], bool)
+    marked[:, legs] = (shape > _ODD_SHAPE) | (step > _ODD_STEP)
+    for t, record in enumerate(run.records):
+        marked[t, legs] |= record.likelihood[legs] < _SURE
+        marked[t, legs] |= touching(run.nodes[t, legs, :, :2], reach)
+    return marked
