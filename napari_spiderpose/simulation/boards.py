@@ -63,7 +63,8 @@ def board_pose(
 ) -> np.ndarray:
     """Give the 4×4 pose of a board that lay face up, was spun, and then tilted about x and y."""
     # A board's own y runs down its face and its z into it, as a picture's do.
-    turn = Rotation.from_euler("xzxy", [180, spin_degrees, *tilt_degrees], degrees=True)
+    face_up = Rotation.from_euler("x", 180, degrees=True)
+    turn = Rotation.from_euler("zxy", [spin_degrees, *tilt_degrees], degrees=True) * face_up
     return rigid(np.array([*turn.as_rotvec(), *centre]))
 
 
@@ -123,7 +124,8 @@ def _paint(
     on_board = origin[:2] - direction[..., :2] * origin[2] / direction[..., 2:]
     texels = (on_board + half_mm) * _TEXELS_PER_SQUARE / board.square_mm - 0.5
     fine = cv2.resize(texels.astype(np.float32), None, fx=_SUBPIXELS, fy=_SUBPIXELS)
-    shades = cv2.remap(_texture(board, margin), fine, np.empty(0), cv2.INTER_NEAREST)
+    across, down = cv2.split(fine)
+    shades = cv2.remap(_texture(board, margin), across, down, cv2.INTER_NEAREST)
     shade, cover = (
         cv2.resize(layer.astype(np.float32), (x1 - x0, y1 - y0), interpolation=cv2.INTER_AREA)
         for layer in (shades, shades > 0)

@@ -21,7 +21,8 @@ def panel(window):
     window.heard = []
     panel.calibrated.connect(lambda path: window.heard.append(path))
     panel.scale_measured.connect(lambda scale: window.heard.append(scale))
-    return panel
+    yield panel
+    del window.widget  # The window would close it as the main widget.
 
 
 @pytest.fixture

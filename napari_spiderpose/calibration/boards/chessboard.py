@@ -192,7 +192,19 @@ def _upright(grey: np.ndarray, grid: np.ndarray) -> np.ndarray:
 def _finished(grey: np.ndarray, grid: np.ndarray) -> Grid:
     sides = np.stack(np.gradient(grid, axis=(0, 1)), axis=-2).reshape(-1, 2, 2)
     xy_px = refine(grey, grid.reshape(-1, 2), _WINDOW_SQUARES * sides)
+    xy_px[_is_covered(grey, grid.reshape(-1, 2), sides)] = np.nan
     turned = [np.rot90(grid, turn) for turn in range(4)]
     outside = np.concatenate([side[0] + 1.25 * (side[0] - side[1]) for side in turned])
     has_margin = np.median(sample(grey, outside)) > np.mean(_shades(grey, grid))
     return Grid(xy_px.reshape(grid.shape), bool(has_margin))
+
+
+def _is_covered(grey: np.ndarray, xy_px: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Tell the corners under a fingertip or a glint, which can be as symmetric as a crossing."""
+    diagonals = np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]]) @ sides
+    near, far = (
+        np.abs(sample(grey, xy_px[:, None] + reach * diagonals).astype(float) @ [1, 1, -1, -1])
+        for reach in (0.2, 0.5)
+    )
+    clarity = near / (far + 1e-9)
+    return clarity < 0.3 * np.median(clarity)

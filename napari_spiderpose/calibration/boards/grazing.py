@@ -20,8 +20,8 @@ from napari_spiderpose.calibration.boards.trust import rms_px
 _MAX_GRAZING_DEGREES = 15.0
 _MAX_LENGTH_PX, _SEARCH_PX, _BLUR_PX = 256, 6, 1.0
 _MIN_EXPLAINED = 0.6
-# A whole strip that is unexplained costs as much as one corner that misses by this many deviations.
-_STRIP_WEIGHT = 75.0
+# A thin strip repeats its errors from square to square, so its pixels count as few measurements.
+_STRIP_MEASUREMENTS = 100
 _MAX_ERROR_GROWTH = 1.5
 
 
@@ -45,21 +45,27 @@ def fit_edge_on(
     def corner_misses(pose: np.ndarray) -> np.ndarray:
         return (seeing.project(moved(pose, scene.points)) - sighting.xy_px)[seen] / noise_px
 
-    def misses(unknowns: np.ndarray) -> np.ndarray:
-        pose = start @ rigid(unknowns[:6])
-        left = strip.unexplained(pose, _BLUR_PX * np.hypot(1, unknowns[6]))
-        return np.concatenate([corner_misses(pose).ravel(), _STRIP_WEIGHT * left])
+    def strip_misses(unknowns: np.ndarray) -> np.ndarray:
+        return strip.unexplained(start @ rigid(unknowns[:6]), _BLUR_PX * np.hypot(1, unknowns[6]))
 
-    # Along its line of sight the board hardly moves in the view that found it.
-    sight = np.linalg.inv(seeing.transform @ start)[:3, 3]
-    step = strip.mm_per_px * sight / np.linalg.norm(sight)
-    guesses = [np.r_[0, 0, 0, n * step, 0.7] for n in np.arange(-_SEARCH_PX, _SEARCH_PX + 0.1, 0.5)]
-    guess = min(guesses, key=lambda unknowns: np.linalg.norm(misses(unknowns)))
-    fit = least_squares(misses, guess, x_scale="jac", ftol=1e-3, max_nfev=15)
-    pose = start @ rigid(fit.x[:6])
-    explained = 1 - (fit.fun[2 * seen.sum() :] ** 2).sum() / _STRIP_WEIGHT**2
+    def misses(unknowns: np.ndarray) -> np.ndarray:
+        corners = corner_misses(start @ rigid(unknowns[:6]))
+        return np.concatenate([corners.ravel(), weight * strip_misses(unknowns)])
+
+    guesses = _guesses(seeing.transform @ start, strip.mm_per_px)
+    left = [np.linalg.norm(strip_misses(guess)) for guess in guesses]
+    weight = np.sqrt(_STRIP_MEASUREMENTS) / max(min(left), 0.1)
+    fit = least_squares(misses, guesses[np.argmin(left)], x_scale="jac", ftol=1e-3, max_nfev=15)
+    pose, explained = start @ rigid(fit.x[:6]), 1 - (strip_misses(fit.x) ** 2).sum()
     growth = np.sqrt((corner_misses(pose) ** 2).sum(axis=1).mean())
     return pose if explained > _MIN_EXPLAINED and growth < _MAX_ERROR_GROWTH else None
+
+
+def _guesses(board_to_camera: np.ndarray, mm_per_px: float) -> list[np.ndarray]:
+    """Give motions, each with a blur, along the line on which a camera hardly sees a board move."""
+    sight = np.linalg.inv(board_to_camera)[:3, 3]
+    step = 0.5 * mm_per_px * sight / np.linalg.norm(sight)
+    return [np.r_[0, 0, 0, n * step, 0.7] for n in range(-2 * _SEARCH_PX, 2 * _SEARCH_PX + 1)]
 
 
 class _Strip:
