@@ -12,8 +12,10 @@ _MOST_SQUARES = 60
 
 def trunk_balls(animal: Individual, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
     """Give the centres (n, 3) and diameters (n,) of balls that fill the trunk."""
-    centres = joint_positions(animal.chains, pose)[animal.core]
-    return centres.reshape(-1, 3), 2 * animal.chains.radius[animal.core].ravel()
+    chains, core = animal.chains, animal.core
+    # A ball cannot be flat, so each is midway between the trunk's width and its height.
+    diameters = chains.radius[core] * (1 + chains.flatness[core, None])
+    return joint_positions(chains, pose)[core].reshape(-1, 3), diameters.ravel()
 
 
 def foot_trails(poses: Poses, frame: int) -> tuple[np.ndarray, np.ndarray]:

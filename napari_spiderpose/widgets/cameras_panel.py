@@ -28,11 +28,12 @@ class CameraRow:
         name.native.setTextFormat(Qt.TextFormat.PlainText)
         name.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.offset = SpinBox(min=-999_999, max=self.video.n_frames - 1, tooltip=_OFFSET)
-        self.offset.native.setPrefix("offset ")
         self.offset.native.setKeyboardTracking(False)
         self.remove = forms.button("Remove", "Track without this camera.")
-        self.offset.max_width, self.remove.max_width = 130, 70
-        self.form = forms.row(name, self.offset, self.remove)
+        self.offset.max_width, self.remove.max_width = 95, 70
+        self.form = forms.row(
+            name, Label(value="offset", tooltip=_OFFSET), self.offset, self.remove
+        )
         self.form.native.layout().setStretch(0, 1)
 
     def place(self, corner: np.ndarray, offset: int) -> None:

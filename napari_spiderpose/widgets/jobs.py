@@ -1,6 +1,7 @@
 """Running slow work off the GUI thread, one job at a time, without ever waiting for drawing."""
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_spiderpose.core.progress import Progress
 
-_POLL_MS = 80
+_POLL_MS, _SLOWEST_POLL_MS = 80, 400
 _LAYOUT_MS = 100
 
 
@@ -64,7 +65,6 @@ class Jobs(QObject):
             self._job.stop.set()
             self._job.future.cancel()
         self._job = None
-        self._timer.stop()
 
     def when_idle(self, tidy: Callable[[], None]) -> None:
         """Run something on the worker once the jobs so far have let go."""
@@ -75,10 +75,12 @@ class Jobs(QObject):
         if job is None:
             return
         if not job.future.done():
+            began = time.thread_time()
             if job.status is not None:
                 self.progressed.emit(*job.status)
-            # Restarted only now, so that slow drawing still leaves the worker time to run.
-            self._timer.start(_POLL_MS)
+            # Drawing holds the interpreter, so the slower it is, the longer the worker is left.
+            drawing_ms = 1000 * (time.thread_time() - began)
+            self._timer.start(round(min(max(_POLL_MS, 3 * drawing_ms), _SLOWEST_POLL_MS)))
             return
         self._job = None
         if (error := job.future.exception()) is not None:

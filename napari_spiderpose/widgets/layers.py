@@ -37,7 +37,9 @@ class OwnedLayer:
     def get(self) -> Any:
         """Give the layer, adding it to the viewer if need be."""
         if self.existing is None:
-            self._layer = self._viewer.add_layer(self._make())
+            # What `add_layer` returns to a plugin is a proxy, which slows every call.
+            self._layer = self._make()
+            self._viewer.add_layer(self._layer)
         return self._layer
 
     def remove(self) -> None:
@@ -60,6 +62,14 @@ def go_to_frame(viewer: napari.Viewer, frame: int) -> None:
 def has_finished(event: Any) -> bool:
     """Tell a layer's data event that follows a change from the one that announces it."""
     return not str(event.action).endswith("ing")
+
+
+def restyle(layer: Any, **styles: Any) -> None:
+    """Set those of a layer's properties that differ, since napari redraws for each one set."""
+    for name, value in styles.items():
+        now = getattr(layer, name)
+        if np.shape(now) != np.shape(value) or not np.allclose(now, value):
+            setattr(layer, name, value)
 
 
 def as_vectors(lines: np.ndarray) -> np.ndarray:

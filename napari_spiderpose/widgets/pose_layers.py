@@ -10,7 +10,7 @@ from napari_spiderpose.engine.confidence import DOUBT
 from napari_spiderpose.trial.colours import coloured_bones
 from napari_spiderpose.trial.inspection import look_again, paint_segmentation
 from napari_spiderpose.trial.poses import Poses
-from napari_spiderpose.widgets.layers import OwnedLayer, as_vectors, to_napari
+from napari_spiderpose.widgets.layers import OwnedLayer, as_vectors, restyle, to_napari
 from napari_spiderpose.widgets.mosaic import Mosaic
 
 _SEGMENTATION_COLOURS = {None: "transparent", 0: "transparent", 1: "#7fd4ff"}
@@ -45,18 +45,12 @@ class PoseLayers:
         if (layer := self._segmentation.existing) is not None:
             layer.data = _labels(poses, frame, pose, mosaic)
         places = _places(poses, frame, pose, mosaic)
-        shown = np.isfinite(places[..., 0])
-        spans = [
-            np.ptp(xy[seen], axis=0).max()
-            for xy, seen in zip(places, shown, strict=True)
-            if seen.any()
-        ]
-        dot = max(float(max(spans, default=0)) / 55, 1.5)
+        dot = _dot_size(poses)
         if (layer := self._skeleton.existing) is not None:
             draw_bones(layer, poses, places, 0.4 * dot)
         if (layer := self._joints.existing) is not None:
             draw_joints(layer, poses, frame, places, dot)
-            _name_joints(layer, poses, frame, shown)
+            _name_joints(layer, poses, frame, np.isfinite(places[..., 0]))
 
 
 def draw_bones(layer: Vectors, poses: Poses, places: np.ndarray, width: float) -> None:
@@ -66,7 +60,7 @@ def draw_bones(layer: Vectors, poses: Poses, places: np.ndarray, width: float) -
     shown = np.isfinite(lines).all(axis=(2, 3))
     layer.data = as_vectors(lines[shown])
     if shown.any():
-        layer.edge_color, layer.edge_width = colours[bones[shown.nonzero()[1], 1]], width
+        restyle(layer, edge_color=colours[bones[shown.nonzero()[1], 1]], edge_width=width)
 
 
 def draw_joints(layer: Points, poses: Poses, frame: int, places: np.ndarray, size: float) -> None:
@@ -77,9 +71,17 @@ def draw_joints(layer: Points, poses: Poses, frame: int, places: np.ndarray, siz
         keypoints = shown.nonzero()[1]
         colours = coloured_bones(poses.animal.plan)[1][keypoints]
         doubtful = poses.likelihood[frame, keypoints] < DOUBT
-        layer.size = np.where(doubtful, 1.8 * size, size)
-        layer.border_color = colours
-        layer.face_color = colours * np.where(doubtful[:, None], [1, 1, 1, 0], 1)
+        faces = colours * np.where(doubtful[:, None], [1, 1, 1, 0], 1)
+        sizes = np.where(doubtful, 1.8 * size, size)
+        restyle(layer, size=sizes, border_color=colours, face_color=faces)
+
+
+def _dot_size(poses: Poses) -> float:
+    """Give a size that suits the animal, and that stays the same from frame to frame."""
+    ready = poses.preparation
+    world = ready.animal.keypoint_positions(ready.start_pose)
+    xy = ready.views[0].camera.project(world[np.isfinite(world[:, 0])])
+    return max(float(np.ptp(xy, axis=0).max()) / 55, 1.5)
 
 
 def _name_joints(layer: Points, poses: Poses, frame: int, shown: np.ndarray) -> None:

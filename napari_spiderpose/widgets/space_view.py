@@ -12,7 +12,7 @@ from napari_spiderpose.trial.colours import coloured_bones
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.scenery import floor_grid, foot_trails, trunk_balls
 from napari_spiderpose.widgets.docking import when_undocked
-from napari_spiderpose.widgets.layers import as_vectors, to_napari_3d
+from napari_spiderpose.widgets.layers import as_vectors, restyle, to_napari_3d
 from napari_spiderpose.widgets.pose_layers import draw_bones, draw_joints
 
 _LOOKING, _UP = np.array([-0.4, 0.78, -0.48]), np.array([0.0, 0.0, 1.0])
@@ -74,7 +74,7 @@ class SpaceView:
         draw_bones(layers["3D skeleton"], poses, places, dot / 2)
         draw_joints(layers["3D pose"], poses, frame, places, dot)
         layers["Trunk"].data = to_napari_3d(centres)
-        layers["Trunk"].size = diameters
+        restyle(layers["Trunk"], size=diameters)
         self._show_ground(poses, frame, dot / 4)
         if pose is not None or self._followed is None:
             self._follow((pose or poses.preparation.start_pose).trunk[:2], animal.leg_length)
@@ -85,7 +85,7 @@ class SpaceView:
         steps, feet = foot_trails(poses, frame)
         trails.data = as_vectors(to_napari_3d(steps))
         if len(steps):
-            trails.edge_color, trails.edge_width = coloured_bones(poses.animal.plan)[1][feet], width
+            restyle(trails, edge_color=coloured_bones(poses.animal.plan)[1][feet], edge_width=width)
         lines, spacing = floor_grid(poses)
         if not np.array_equal(floor.data, grid := as_vectors(to_napari_3d(lines))):
             floor.data, floor.edge_width = grid, width

@@ -35,7 +35,7 @@ class Window:
 
     def button(self, text):
         buttons = self.widget.native.findChildren(QPushButton)
-        (button,) = (b for b in buttons if b.text() == text and b.isVisible())
+        (button,) = (b for b in buttons if b.text() == text and b.isVisibleTo(self.widget.native))
         return button
 
     def press(self, text):

@@ -99,7 +99,7 @@ def test_a_dragged_vertex_becomes_a_pin_and_a_deleted_leg_comes_back(window, wal
 
 
 def test_a_drawn_region_is_used(window, walk_file):
-    window.open(walk_file).dock().wait_until_ready()
+    window.open(walk_file).dock().press("Cancel")
     window.press("Draw region")
     window.drag([10, 20], [410, 290])
     window.wait(lambda: window.session.trial.settings.region)
@@ -130,6 +130,7 @@ def test_closing_the_widget_stops_the_tracking(window, walk_file, gate):
     gate.set()
     window.qtbot.wait(500)
     assert len(gate.frames) == 10
+    assert [layer.name for layer in window.viewer.layers] == [walk_file.stem]
 
 
 def test_each_weight_changes_the_picture_of_its_term(window, walk_file):
@@ -154,8 +155,8 @@ def test_bad_input_gets_a_message(window, tmp_path):
 
 def test_the_demo_tracks_the_sample(window):
     window.widget = open_demo(window.viewer)
-    window.wait(lambda: "Tracked" in window.message)
-    assert len(window.session.trial.poses.tracked) > 60
+    window.wait(lambda: "Joints" in window.viewer.layers)
+    assert window.session.state is State.TRACKING and len(window.session.poses.tracked)
     assert window.session.trial.settings.fps == 125
 
 

@@ -1,6 +1,10 @@
 """Joining the parts of the work, and keeping them in line with the viewer's layers."""
 
+import time
+from contextlib import suppress
+
 import napari
+from napari.layers import Image
 
 from napari_spiderpose.widgets.jobs import after_layout, delayed
 from napari_spiderpose.widgets.reader import VIDEO_KEY
@@ -11,6 +15,9 @@ from napari_spiderpose.widgets.workflow.review import Review
 from napari_spiderpose.widgets.workflow.session import Inputs, Session
 from napari_spiderpose.widgets.workflow.tracking import Tracking
 from napari_spiderpose.widgets.workflow.views import Views
+
+# napari opens files that were dropped together one by one, less than this far apart.
+_TOGETHER_S = 1.5
 
 
 class Workflow:
@@ -24,14 +31,15 @@ class Workflow:
         self.review = Review(viewer, steps, session, self.views)
         self.tracking = Tracking(viewer, steps.bar, session, self.placing, self.review)
         self.finishing = Finishing(steps, session)
-        self._opened: list[object] = []
+        self._known: list[Image] = list(viewer.layers)
+        self._opened_at = -_TOGETHER_S
         # napari is still in the middle of its change, so layers of ours must wait.
         self._layers_settled = delayed(0, self._on_layers_changed)
         # Docking a widget narrows the canvas, which would cut off the picture's sides.
         self._canvas_settled = after_layout(viewer.reset_view)
         self._hooks = [
-            (viewer.layers.events.inserted, self._on_inserted),
-            (viewer.layers.events.removed, self._on_removed),
+            (viewer.layers.events.inserted, self._note_layers),
+            (viewer.layers.events.removed, self._note_layers),
             (viewer.dims.events.point, self.review.show_frame),
             (self.review.space.toggled, self._refit_canvas),
             (self._video.chosen, self._on_video_chosen),
@@ -60,8 +68,9 @@ class Workflow:
     def stop(self) -> None:
         """Stop the work and let go of the viewer. This is safe while Qt destroys the window."""
         self.session.close()
-        for timer in (self._layers_settled, self._canvas_settled, self.placing.settled):
-            timer.stop()
+        with suppress(RuntimeError):  # As Python exits, Qt may have deleted the timers already.
+            for timer in (self._layers_settled, self._canvas_settled, self.placing.settled):
+                timer.stop()
         for signal, slot in self._hooks:
             signal.disconnect(slot)
         self._hooks = []
@@ -73,31 +82,30 @@ class Workflow:
     def _refit_canvas(self) -> None:
         self._canvas_settled.start()
 
-    def _on_inserted(self, event: object) -> None:
-        self._opened.append(getattr(event, "value", None))
-        self._layers_settled.start()
-
-    def _on_removed(self) -> None:
+    def _note_layers(self) -> None:
         self._layers_settled.start()
 
     def _on_layers_changed(self) -> None:
-        opened, self._opened, before = self._opened, [], self._video.video
+        videos = [layer for layer in self._viewer.layers if VIDEO_KEY in layer.metadata]
+        opened, self._known = [layer for layer in videos if layer not in self._known], videos
         self._video.refresh()
-        new = [x for x in self._video.spare_layers if x in opened and VIDEO_KEY in x.metadata]
-        if new and self._video.video is before:
-            self._on_opened(new)
+        if opened:
+            self._on_opened(opened)
         trial = self.session.trial
         if trial and trial.settings.region and self._video.region.region is None:
             self.placing.find_soon()
 
-    def _on_opened(self, layers: list[napari.layers.Image]) -> None:
+    def _on_opened(self, layers: list[Image]) -> None:
         """Turn to a video that the user has just opened, unless that would break off their work."""
-        if not self.session.state.locks_settings and not self._video.cameras.rows:
+        together = time.monotonic() - self._opened_at < _TOGETHER_S
+        is_free = not (self.session.state.locks_settings or self._video.cameras.rows)
+        if is_free and not together:
             self._video.choose(layers[0])
-            return
-        for layer in layers:
+        for layer in (layer for layer in self._video.spare_layers if layer in layers):
             layer.visible = False
-        self.session.say(f"{layers[0].name} is hidden. Choose it under Video, or press Add camera.")
+            if not is_free:
+                self.session.say(f"{layer.name} is open but hidden. Choose it under Video.")
+        self._opened_at = time.monotonic()
 
     def _on_video_chosen(self) -> None:
         self.placing.show([])
