@@ -10,10 +10,12 @@ from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.sight import Sight
-from napari_spiderpose.engine.support import segment_support
+from napari_spiderpose.engine.support import segment_support, unexplained_reach
 
 DOUBT = 0.5
 """A likelihood below this means: look at this."""
+
+_SHORT = 0.09
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,9 @@ def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.nd
     """Rate a pose by its support in the pictures, and by each chain's `certainty` (C,)."""
     by_view = np.array([segment_support(view, view.places(animal.chains, pose)) for view in seen])
     likelihood = _believed(np.nan_to_num(by_view).max(axis=0), animal)
+    # A leg that stops short of its foot lies wholly on the animal, and is wrong all the same.
+    short = unexplained_reach(seen[0], animal, pose)[animal.legs]
+    likelihood[animal.legs, -2:] *= expit((_SHORT - short[:, None]) / 0.015)
     likelihood[:, 1:] *= certainty[:, None]
     shown = np.concatenate([by_view[..., :1], by_view], axis=-1) > 0.5
     n_views = shown.sum(axis=0)

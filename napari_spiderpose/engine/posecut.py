@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_spiderpose.body.chains import Pose, trunk_rotation
+from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.fit import TRUNK_FIXED, TRUNK_FREE, TRUNK_LEVEL, Problem
 from napari_spiderpose.engine.motion import Forecast

@@ -2,13 +2,19 @@
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.blobs import distance_to
+from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.sight import Sight
 
 _PROBES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+# In leg lengths: hairs and the model's own errors reach this far.
+_LOOSE_FIT = 0.04
 
 
 def segment_support(seen: Sight, xy: np.ndarray) -> np.ndarray:
@@ -32,3 +38,20 @@ def body_support(seen: Sequence[Sight], animal: Individual, pose: Pose) -> tuple
         for part in (animal.core[:1], animal.legs)
     )
     return float(trunk), float(legs)
+
+
+def unexplained_reach(seen: Sight, animal: Individual, pose: Pose) -> np.ndarray:
+    """Give how far, in leg lengths, bare silhouette goes on beyond each chain (C,)."""
+    level, reach = seen.coarse, np.zeros(len(animal.chains))
+    leg_px = seen.leg_px * level.labels.shape[0] / seen.fine.labels.shape[0]
+    model = level.drawn(animal.chains, pose).distance < 0.5
+    away = distance_to(model) / leg_px
+    joined = cv2.connectedComponents((model | (level.labels > 0.3)).view(np.uint8))[1]
+    y, x = np.nonzero((away > _LOOSE_FIT) & (joined > 0))
+    attached = np.isin(joined[y, x], joined[model]) if len(y) else np.zeros(0, bool)
+    if attached.any():
+        y, x = y[attached], x[attached]
+        nodes = level.discs(nodes_of(animal.chains, pose))[0][..., :2]
+        nearest = KDTree(nodes.reshape(-1, 2)).query(np.column_stack([x, y]))[1]
+        np.maximum.at(reach, nearest // nodes.shape[1], away[y, x])
+    return reach

@@ -1,6 +1,6 @@
 """One animal's recording as it is worked on: prepared, tracked, paused and looked at."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
@@ -10,9 +10,8 @@ from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.footage import Survey
+from napari_spiderpose.engine.passes import TRACKING, Passes
 from napari_spiderpose.engine.preparation import Preparation, prepare, survey_sources
-from napari_spiderpose.engine.sweep import Follower, Step, Sweep
-from napari_spiderpose.engine.tracker import PosecutFollower
 from napari_spiderpose.engine.view import Source
 from napari_spiderpose.trial.inputs import chosen_animal, chosen_frames, make_sources
 from napari_spiderpose.trial.lifting import hints_from_poses
@@ -20,7 +19,7 @@ from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.rig import Rig, arrange_rig
 from napari_spiderpose.video.base import Video
 
-TRACKING = "Tracking"
+__all__ = ["TRACKING", "Trial"]
 
 # These scale the tables, and change nothing that is fitted.
 _UNITS = {"fps", "px_per_mm"}
@@ -45,7 +44,7 @@ class Trial:
         self._readers = [video.reopen() for video in videos]
         self._surveys: tuple[object, list[Survey]] = (None, [])
         self._hints: list[Pin] = []
-        self._steps: Iterator[Step] | None = None
+        self._passes: Passes | None = None
 
     def configure(self, settings: Settings, pins: Sequence[Pin] = ()) -> None:
         """Check and take new settings and pins. Poses stay until tracking starts again."""
@@ -54,7 +53,7 @@ class Trial:
         pins = [pin for source in sources for pin in source.pins]
         fitted = (s.model_dump(exclude=_UNITS) for s in (settings, self.settings))
         if next(fitted) != next(fitted) or pins != self.pins or not rig.matches(self.rig):
-            self.preparation, self._steps = None, None
+            self.preparation, self._passes = None, None
         self.settings, self.pins, self.rig = settings, pins, rig
         if self.poses is not None:
             self.poses = self.poses.in_units(settings.fps, settings.px_per_mm)
@@ -66,7 +65,7 @@ class Trial:
     def hint(self, hints: Sequence[Pin]) -> None:
         """Take rough places in the first view to start from. Unlike pins, they are not kept."""
         self._hints = list(hints)
-        self.preparation, self._steps = None, None
+        self.preparation, self._passes = None, None
 
     def prepare(self, progress: Progress = quietly) -> Preparation:
         """Learn the background, and find the animal and its proportions."""
@@ -87,37 +86,27 @@ class Trial:
 
     def rewind(self) -> None:
         """Make the next `track` start from the beginning."""
-        self._steps = None
+        self._passes = None
 
     def track(self, progress: Progress = quietly) -> Poses:
         """Track the frames that are still to do."""
         ready = self.prepare(progress)
-        if self._steps is None or self.poses is None:
+        if self._passes is None or self.poses is None:
             self.poses = Poses.empty(ready, self.settings, self.pins, self.videos)
-            self._steps = Sweep(ready, _follower(ready, self.settings)).steps()
+            self._passes = Passes(ready, self.settings.method)
         poses = self.poses
         with _one_blas_thread():
-            for step in self._steps:
+            for step, is_new in self._passes.steps(progress):
                 poses.record(step)
-                self.latest = step.frame
-                progress(TRACKING, int(poses.visited.sum()), len(ready.frames))
-        self._steps = None
-        if ready.levelling is not None:
-            self.poses = poses.on_found_floor()
+                self.latest = step.frame if is_new else self.latest
+        self._passes = None
+        self.poses = poses if ready.levelling is None else poses.on_found_floor()
         return self.poses
 
     def close(self) -> None:
         """Release the readers' files and caches."""
         for reader in self._readers:
             reader.close()
-
-
-def _follower(ready: Preparation, settings: Settings) -> Follower:
-    if settings.method == "skeleton":
-        from napari_spiderpose.engine.skeleton import SkeletonFollower
-
-        return SkeletonFollower(ready)
-    return PosecutFollower(ready)
 
 
 def _hinted(source: Source, hints: Sequence[Pin], animal: Individual) -> Source:

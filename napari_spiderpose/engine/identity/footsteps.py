@@ -51,7 +51,7 @@ def _heavy_tailed(squared: np.ndarray) -> np.ndarray:
 
 
 def _steps(run: Run, t: int, now: np.ndarray, then: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give steps as along + i across the way that the trunk would carry them, and how far it would."""
+    """Give steps as along + i across the way that the trunk carries them, and how far it does."""
     middle = (now + then) / 2
     carried = (middle - run.places[t]) @ run.turns[t] @ run.turns[t + 1].T + run.places[t + 1]
     way, step = (

@@ -25,13 +25,14 @@ _LOOSENESS, _LEAST_RAD = 4.0, 0.03
 _SECOND_DIFFERENCE = np.array([1.0, -2.0, 1.0])
 
 
-def refine(run: Run, tick: Callable[[], None]) -> None:
+def refine(run: Run, report: Callable[[float], None]) -> None:
     """Take Gauss-Newton steps in the angles of all the run's frames at once."""
     if len(run) < len(_SECOND_DIFFERENCE):
         return
     chains, spread = run.animal.chains, _usual_acceleration(run)
-    for _ in range(_STEPS):
-        gradient, hessian = _linearised(run, tick)
+    for step in range(_STEPS):
+        report(step / _STEPS)
+        gradient, hessian = _linearised(run)
         steps = [
             _bounded_step(
                 *(run.angles[:, c], gradient[:, c], hessian[:, c], spread),
@@ -55,10 +56,9 @@ def _usual_acceleration(run: Run) -> np.ndarray:
     )
 
 
-def _linearised(run: Run, tick: Callable[[], None]) -> tuple[np.ndarray, np.ndarray]:
+def _linearised(run: Run) -> tuple[np.ndarray, np.ndarray]:
     rest, models = AnglePrior.at_rest(run.animal.chains), []
     for record in run.records:
-        tick()
         problem = replace(body_problem(record.seen(), run.animal, rest), trunk_free=TRUNK_FIXED)
         models.append(problem.linearise(record.pose))
     return np.array([m.gradient for m in models]), np.array([m.hessian for m in models])
@@ -72,7 +72,7 @@ def _bounded_step(
     *,
     limits: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
-    """Solve one chain (T, A), and again with the joints that overshoot held where they must stop."""
+    """Solve one chain (T, A), then again with the joints that overshoot held at their stops."""
     least = np.maximum(limits[0] - angles, -_LONGEST_STEP_RAD)
     most = np.minimum(limits[1] - angles, _LONGEST_STEP_RAD)
     bands, force = _system(angles, gradient, hessian, spread)

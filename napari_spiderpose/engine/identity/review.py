@@ -1,46 +1,61 @@
 """Trying other places for the legs of a run, and choosing among them, until nothing changes."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.engine.confidence import rate
 from napari_spiderpose.engine.identity.choice import Expectations, choose_path
 from napari_spiderpose.engine.identity.options import Options, SideEnergy, guessed_tips
+from napari_spiderpose.engine.identity.refine import refine
 from napari_spiderpose.engine.identity.run import Run
-from napari_spiderpose.engine.identity.suspicion import suspects
+from napari_spiderpose.engine.identity.suspicion import certainties, suspects
 from napari_spiderpose.engine.posecut import body_problem
 from napari_spiderpose.engine.proposals import Candidates
+from napari_spiderpose.engine.sweep import Step
 from napari_spiderpose.engine.terms import AnglePrior
 
-_ROUNDS = 3
 # In leg lengths: a leg that moves further than this gives its neighbours in time new guesses.
 _MOVED = 0.04
-DEBUG = []
+# The share of the time that has passed when each round begins, and when the last ends.
+_SCHEDULE = (0.0, 0.5, 0.65, 0.7)
 
 
-def decide_legs(run: Run, tick: Callable[[], None]) -> np.ndarray:
+def review(run: Run, report: Callable[[float], None]) -> list[Step]:
+    """Decide the legs, refine the frames together, and rate them. `report` gets the share done."""
+    margin = _decide_legs(run, report)
+    refine(run, lambda share: report(_SCHEDULE[-1] + (1 - _SCHEDULE[-1]) * share))
+    certainty = certainties(run, Expectations.learned(run), margin)
+    return [
+        Step(record.frame, record.pose, rate(record.seen(), run.animal, record.pose, sure))
+        for record, sure in zip(run.records, certainty, strict=True)
+    ]
+
+
+def _decide_legs(run: Run, report: Callable[[float], None]) -> np.ndarray:
     """Change the run's poses, and give the margin (T, C) by which each chain's place won."""
     rest = AnglePrior.at_rest(run.animal.chains)
     margin = np.full(run.angles.shape[:2], np.inf)
     options = [[Options.as_it_is(run, t, legs) for t in range(len(run))] for legs in run.sides]
-    expected = Expectations.learned(run)
-    marked = suspects(run, expected)
-    due = np.array([marked[:, legs].any(axis=1) for legs in run.sides])
-    DEBUG.append(due.mean())
-    for _ in range(_ROUNDS):
+    due, examined = np.zeros((2, len(run.sides), len(run)), bool)
+    for start, end in pairwise(_SCHEDULE):
+        # As mistakes are put right, the habits sharpen and show up others.
+        expected = Expectations.learned(run)
+        marked = suspects(run, expected)
         for side, legs in enumerate(run.sides):
+            due[side] |= marked[:, legs].any(axis=1) & ~examined[side]
+            if not due[side].any():
+                continue
             for t in np.flatnonzero(due[side]).tolist():
-                tick()
+                report(start + (end - start) * (side + t / len(run)) / len(run.sides))
                 options[side][t] = _more_options(run, t, legs, options[side][t], expected, rest)
             chosen, margin[:, legs] = choose_path(run, legs, options[side], expected)
-            moved = np.array(
-                [_adopt(run, t, legs, o, chosen[t], rest) for t, o in enumerate(options[side])]
-            )
-            due[side] = np.convolve(moved, np.ones(3))[1:-1] > 0
-        if not due.any():
-            break
-        expected = Expectations.learned(run)
+            moved = [_adopt(run, t, legs, o, chosen[t], rest) for t, o in enumerate(options[side])]
+            examined[side] |= due[side]
+            due[side] = binary_dilation(moved)
     return margin
 
 

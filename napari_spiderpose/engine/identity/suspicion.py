@@ -1,12 +1,13 @@
 """Which legs of which frames are worth a second look. Most are plainly right."""
 
 import numpy as np
+from scipy.special import expit
 
 from napari_spiderpose.engine.identity.choice import Expectations
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.proposals import touching
 
-_SURE = 0.7
+_SURE = 0.85
 # In nats.
 _ODD_SHAPE, _ODD_STEP = 5.0, 7.0
 # In leg lengths.
@@ -14,7 +15,7 @@ _TOUCH = 0.03
 
 
 def oddness(run: Run, expected: Expectations) -> tuple[np.ndarray, np.ndarray]:
-    """Give how surprising each leg's shape is, and its steps to and from a frame; each (T, legs)."""
+    """Give the surprise (T, legs) of each shape, and of the odder of the steps to and from it."""
     legs, tips = run.animal.legs, run.nodes[:, run.animal.legs, -1]
     shapes, steps = run.shapes(), np.zeros((len(run) + 1, len(legs)))
     shape = np.zeros((len(run), len(legs)))
@@ -36,3 +37,11 @@ def suspects(run: Run, expected: Expectations) -> np.ndarray:
         marked[t, legs] |= record.likelihood[legs] < _SURE
         marked[t, legs] |= touching(run.nodes[t, legs, :, :2], reach)
     return marked
+
+
+def certainties(run: Run, expected: Expectations, margin: np.ndarray) -> np.ndarray:
+    """Rate (T, C) from 0 to 1 whether each chain is on its own limb, given its margin in nats."""
+    shape, step = oddness(run, expected)
+    certainty = expit(margin - 2)
+    certainty[:, run.animal.legs] *= expit(12 - shape) * expit(10 - step)
+    return certainty
