@@ -98,7 +98,9 @@ def _read_numbers(path: Path) -> np.ndarray:
     width = max(len(cells) for _, cells in rows)
     padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
     used = [i for i in range(width) if any(cells[i] for _, cells in padded)]
-    return np.array([[_number(path, line, cells[i]) for i in used] for line, cells in padded])
+    # An empty column between others is a missing camera; dropping it would rename the rest.
+    kept = slice(used[0], used[-1] + 1)
+    return np.array([[_number(path, line, cell) for cell in cells[kept]] for line, cells in padded])
 
 
 def _read_rows(path: Path) -> list[tuple[int, list[str]]]:

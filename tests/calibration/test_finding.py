@@ -44,6 +44,14 @@ def test_a_covered_corner_is_missing_and_the_rest_are_kept():
     assert np.isnan(xy_px[:, 0]).sum() == 1
 
 
+def test_a_grid_that_folds_back_on_itself_is_no_board(monkeypatch):
+    def there_and_back(self, square):
+        return square[[0, 1, 0]][:, [0, 1, 0]]
+
+    monkeypatch.setattr(f"{find_chessboards.__module__}._Lattice._grown", there_and_back)
+    assert find_chessboards(render_board([CAMERA], BOARD, board_pose((0, 0, 0)))) == []
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (3, 200), (120, 160)])
 def test_noise_holds_no_board(shape):
     grey = np.random.default_rng(0).integers(0, 256, shape, np.uint8)

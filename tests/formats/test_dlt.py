@@ -63,6 +63,7 @@ def test_spreadsheets_do_not_change_the_cameras(tmp_path, saved):
         ("1,2\n" * 12, "12 rows"),
         ("1,2\n" * 10 + "1,NaN\n", "line 11: 'NaN'"),
         ("1\n" + "1,2\n" * 10, "line 1: a value is missing"),
+        ("1,,2\n" * 11, "line 1: a value is missing"),
         ("0,0\n" * 11, "column 1.*no camera"),
     ],
 )

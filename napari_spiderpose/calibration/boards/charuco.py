@@ -41,7 +41,7 @@ class CharucoFinder:
         self.most_markers = max(self.most_markers, len(markers))
         xy_px = np.full_like(self._points, np.nan)
         if ids is not None and len(ids):
-            xy_px[ids.ravel()] = corners.reshape(-1, 2)
+            xy_px[ids.ravel().astype(int)] = corners.reshape(-1, 2)
         if flip:
             xy_px[:, 0] = grey.shape[1] - 1 - xy_px[:, 0]
         return xy_px

@@ -110,10 +110,10 @@ class _Lattice:
         is_linked = self._is_edge(np.arange(len(near))[:, None], near)
         links = [row[linked].tolist() for row, linked in zip(near, is_linked, strict=True)]
         is_free = np.ones(len(links), bool)
-        for seed in np.flatnonzero(is_linked.sum(axis=1) >= 3):
+        for seed in np.flatnonzero(is_linked.sum(axis=1) >= 3).tolist():
             if is_free[seed] and (square := self._square_at(seed, links)) is not None:
                 grid = self._grown(square)
-                if min(grid.shape[:2]) >= MIN_CORNERS:
+                if min(grid.shape[:2]) >= MIN_CORNERS and not _is_folded(grid):
                     is_free[self._tree.query(grid)[1]] = False
                     yield grid
 
@@ -173,6 +173,17 @@ class _Lattice:
         return gap > 0.5 * np.ptp([*one, *other], axis=0)
 
 
+def _sides(grid: np.ndarray) -> np.ndarray:
+    """Give the two sides (n, 2, 2) of a square at each corner."""
+    return np.stack(np.gradient(grid, axis=(0, 1)), axis=-2).reshape(-1, 2, 2)
+
+
+def _is_folded(grid: np.ndarray) -> bool:
+    """Tell a grid that has grown back on itself, as one among the saddles of noise can."""
+    areas = np.linalg.det(_sides(grid))
+    return not (areas.min() > 1 or areas.max() < -1)
+
+
 def _shades(grey: np.ndarray, grid: np.ndarray) -> tuple[float, float]:
     """Give the brightness of the squares coloured like the first, and that of the others."""
     shades = sample(grey, (grid[:-1, :-1] + grid[1:, 1:]) / 2)
@@ -190,7 +201,7 @@ def _upright(grey: np.ndarray, grid: np.ndarray) -> np.ndarray:
 
 
 def _finished(grey: np.ndarray, grid: np.ndarray) -> Grid:
-    sides = np.stack(np.gradient(grid, axis=(0, 1)), axis=-2).reshape(-1, 2, 2)
+    sides = _sides(grid)
     xy_px = refine(grey, grid.reshape(-1, 2), _WINDOW_SQUARES * sides)
     xy_px[_is_covered(grey, grid.reshape(-1, 2), sides)] = np.nan
     turned = [np.rot90(grid, turn) for turn in range(4)]

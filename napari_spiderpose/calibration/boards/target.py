@@ -151,7 +151,7 @@ def dark_boxes(board: Board) -> np.ndarray:
         for index, outline in enumerate(layout.getObjPoints()):
             y, x = np.nonzero(layout.getDictionary().generateImageMarker(index, n_cells) == 0)
             cells = np.column_stack([x, y, np.ones_like(x)]) * board.marker_mm / n_cells
-            boxes.append(cells + [*outline[0, :2], 0])
+            boxes.append(cells + np.append(outline[0][:2], 0))
     return np.concatenate(boxes)
 
 

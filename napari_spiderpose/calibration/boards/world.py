@@ -62,7 +62,7 @@ def settle_floor(scene: Scene, survey: Survey, names: Sequence[str]) -> Scene:
     """Check the floor's picture. If one view alone found its board, ask those that graze it."""
     if (floor := survey.floor) is None:
         return scene
-    _check_floor(scene, survey)
+    _check_floor(scene, survey, floor)
     sighting, *others = (s for s in scene.sightings if s.moment == floor)
     if others:
         return scene
@@ -80,11 +80,11 @@ def settle_floor(scene: Scene, survey: Survey, names: Sequence[str]) -> Scene:
     return scene
 
 
-def _check_floor(scene: Scene, survey: Survey) -> None:
-    if survey.floor not in scene.poses:
-        source = next(source for source, moment in survey.found if moment == survey.floor)
+def _check_floor(scene: Scene, survey: Survey, floor: Moment) -> None:
+    if floor not in scene.poses:
+        source = next(source for source, moment in survey.found if moment == floor)
         raise SpiderPoseError(
-            f"The board in the floor picture {survey.label(source, survey.floor)} does not agree "
+            f"The board in the floor picture {survey.label(source, floor)} does not agree "
             "with the other pictures. Name another in which it lies flat and still, or name none."
         )
 

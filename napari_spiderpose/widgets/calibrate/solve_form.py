@@ -110,7 +110,7 @@ class SolveForm:
 
     def _lay_out(self) -> None:
         times = Label(value="×")
-        times.max_width, self.print_board.max_width = 12, 70
+        times.max_width, self.print_board.max_width = 20, 70
         self._corners = forms.row(self.across, times, self.down, label="Corners")
         self._size = forms.row(self.square, self.print_board, label="Square")
         grid, board = (self.picture, self.spacing), (self.folder, self._corners, self._size)
