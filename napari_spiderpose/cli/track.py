@@ -41,6 +41,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add("--method", choices=("posecut", "skeleton"), help="posecut unless you say")
     terms = "factors on the terms likelihood, contrast, ising and shape"
     add("--weights", type=named_numbers, metavar="TERM=FACTOR,…", help=terms)
+    add("--check", action="store_true", help="compare with a reverse run, and measure jitter")
     add("--overlay", action="store_true", help="also write a video with the poses drawn on it")
     add("--overwrite", action="store_true", help="replace a result that is already in DIR")
 
@@ -51,6 +52,7 @@ def run(options: argparse.Namespace) -> None:
     from napari_spiderpose.cli.progress import progress_bars
     from napari_spiderpose.core.settings import Settings
     from napari_spiderpose.trial.api import opened_trial
+    from napari_spiderpose.trial.checks import check_tracking
     from napari_spiderpose.trial.saving import check_folder, save
     from napari_spiderpose.trial.summary import summarise
 
@@ -62,6 +64,8 @@ def run(options: argparse.Namespace) -> None:
     ):
         check_folder(options.out, trial.pins, overwrite=options.overwrite)
         poses = trial.track(bars)
+        if options.check:
+            check_tracking(trial, bars)
         files = save(
             poses, options.out, overlay=options.overlay, overwrite=options.overwrite, progress=bars
         )

@@ -11,6 +11,7 @@ from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.formats.pins import read_pins
+from napari_spiderpose.trial.checks import check_tracking
 from napari_spiderpose.trial.lifting import hints_from_files
 from napari_spiderpose.trial.result import Result
 from napari_spiderpose.trial.trial import Trial
@@ -35,6 +36,7 @@ def track(
     reverse: bool = False,
     method: Literal["posecut", "skeleton"] = "posecut",
     lift: str | Path | None = None,
+    check: bool = False,
     weights: Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -72,6 +74,8 @@ def track(
         Fit to the pixels, or to the ends of the silhouettes' skeletons.
     lift
         The folder of a finished run on the first view alone, to start from in 3D.
+    check
+        Also track from the other end, and add the agreement and the jitter to the summary.
     weights
         Factors on any of the energy's terms: `likelihood`, `contrast`, `ising` and `shape`.
     progress
@@ -100,7 +104,10 @@ def track(
     )
     paths = [video] if isinstance(video, str | os.PathLike) else list(video)
     with opened_trial(paths, settings, pins, lift) as trial:
-        return Result(trial.track(progress or quietly))
+        poses = trial.track(progress or quietly)
+        if check:
+            check_tracking(trial, progress or quietly)
+        return Result(poses)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The poses of a whole video, with all that is needed to say where their points are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Poses:
     likelihood: np.ndarray  # (T, n_keypoints), as are the next two; see `Rating`
     error_px: np.ndarray
     n_views: np.ndarray
+    checks: list[str] = field(default_factory=list)
 
     @classmethod
     def empty(

@@ -12,7 +12,7 @@ _MOST_LISTED = 20
 
 def summarise(poses: Poses) -> list[str]:
     """Say what was tracked, from what, and what is missing, a sentence a line."""
-    return [*_extent(poses), *_views(poses), *_doubts(poses), *_inputs(poses)]
+    return [*_extent(poses), *_views(poses), *_doubts(poses), *poses.checks, *_inputs(poses)]
 
 
 def _extent(poses: Poses) -> Iterator[str]:

@@ -43,6 +43,7 @@ class Trial:
         # Readers of our own, so that scrubbing does not drag the decoder away from the tracker.
         self._readers = [video.reopen() for video in videos]
         self._surveys: tuple[object, list[Survey]] = (None, [])
+        self._finished: Preparation | None = None
         self._hints: list[Pin] = []
         self._passes: Passes | None = None
 
@@ -84,6 +85,11 @@ class Trial:
                 )
         return self.preparation
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether the poses are whole, and no setting or pin has changed since."""
+        return self.poses is not None and self._finished is self.preparation is not None
+
     def rewind(self) -> None:
         """Make the next `track` start from the beginning."""
         self._passes = None
@@ -93,13 +99,13 @@ class Trial:
         ready = self.prepare(progress)
         if self._passes is None or self.poses is None:
             self.poses = Poses.empty(ready, self.settings, self.pins, self.videos)
-            self._passes = Passes(ready, self.settings.method)
+            self._passes, self._finished = Passes(ready, self.settings.method), None
         poses = self.poses
         with _one_blas_thread():
             for step, is_new in self._passes.steps(progress):
                 poses.record(step)
                 self.latest = step.frame if is_new else self.latest
-        self._passes = None
+        self._passes, self._finished = None, ready
         self.poses = poses if ready.levelling is None else poses.on_found_floor()
         return self.poses
 

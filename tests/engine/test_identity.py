@@ -1,0 +1,124 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import WALK, assert_follows, rendered, tip_errors, tracked
+
+from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.identity import backlog
+from napari_spiderpose.engine.identity.viterbi import regrets
+from napari_spiderpose.engine.sweep import Sweep
+from napari_spiderpose.engine.tracker import PosecutFollower
+from napari_spiderpose.simulation.gait import Gait
+from napari_spiderpose.trial.checks import check_tracking
+from napari_spiderpose.trial.doubts import doubtful_stretches, unsupported_legs
+from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.summary import summarise
+from napari_spiderpose.trial.tables import points_2d
+from napari_spiderpose.trial.trial import Trial
+from napari_spiderpose.video.array import ArrayVideo
+
+
+def trial_of(frames, **settings):
+    trial = Trial([ArrayVideo(frames, "top")])
+    trial.configure(Settings(**settings))
+    return trial
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_regrets_match_a_search_of_every_path(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(1, 4, (4, 2))
+    costs = [rng.random(size) for size in sizes]
+    moves = [
+        [rng.random(pair) for pair in zip(a, b, strict=True)] for a, b in itertools.pairwise(sizes)
+    ]
+    best = [np.full(size, np.inf) for size in sizes]
+    for path in itertools.product(*(np.ndindex(*size) for size in sizes)):
+        total = sum(cost[state] for cost, state in zip(costs, path, strict=True))
+        total += sum(moves[t][k][path[t][k], path[t + 1][k]] for t in range(3) for k in range(2))
+        for table, state in zip(best, path, strict=True):
+            table[state] = min(table[state], total)
+    for ours, theirs in zip(regrets(costs, moves), best, strict=True):
+        np.testing.assert_allclose(ours, theirs - theirs.min(), atol=1e-9)
+
+
+def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():
+    clip, frames = rendered(WALK)
+    trial = trial_of(frames)
+    ready = trial.prepare()
+    held, poses = (
+        backlog.Backlog(ready.animal, ready.frames),
+        Poses.empty(ready, trial.settings, [], trial.videos),
+    )
+    second, third = ready.animal.legs[1:3]
+    for step in Sweep(ready, PosecutFollower(ready)).steps():
+        if 14 <= step.frame < 22:
+            angles = step.pose.angles.copy()
+            angles[third] = angles[second] + 0.5 * (np.arange(angles.shape[1]) == 0)
+            step = replace(
+                step, pose=Pose(step.pose.trunk, angles), tried=step.tried.take(slice(0))
+            )
+        held.add(step)
+        poses.record(step)
+    assert (tip_errors(clip, points_2d(poses, 0)[0]) > 15).sum() >= 6
+    for step in held.settle(lambda share: None):
+        poses.record(step)
+    assert_follows(clip, poses, lost_percent=0)
+
+
+def test_legs_that_cross_in_a_sprint_keep_their_names():
+    scene = replace(WALK, width=560, speed_mm_s=480, gait=Gait(stride=1.0, crowding=0.9), seed=3)
+    clip, frames = rendered(scene)
+    assert_follows(clip, tracked(frames), median=2, lost_percent=1)
+
+
+def test_a_long_clip_is_reviewed_in_blocks_that_survive_pauses(monkeypatch):
+    monkeypatch.setattr(backlog, "_BLOCK_FRAMES", 12)
+    monkeypatch.setattr(backlog, "_MARGIN_FRAMES", 3)
+    clip, frames = rendered(WALK)
+    trial, calls, held = trial_of(frames), itertools.count(), []
+    trial.prepare()
+
+    def pause_twice(stage, done, total):
+        held.append(len(trial._passes._backlog._records))
+        if next(calls) in (13, 30):
+            raise TimeoutError
+
+    for _ in range(2):
+        with pytest.raises(TimeoutError):
+            trial.track(pause_twice)
+    assert_follows(clip, trial.track(pause_twice), lost_percent=0)
+    assert max(held) <= 12 + 2 * 3
+
+
+def test_a_missing_leg_is_warned_of_until_it_is_declared():
+    clip, frames = rendered(replace(WALK, missing_legs=("R4",)))
+    unaware = tracked(frames)
+    assert unsupported_legs(unaware) == ["R4"]
+    assert "--missing-legs R4" in "".join(summarise(unaware))
+    told = tracked(frames, missing_legs=("r4",))
+    assert_follows(clip, told)
+    assert not unsupported_legs(told)
+    assert np.isnan(points_2d(told, 0)[0][:, clip.keypoints.index("R4_tarsus")]).all()
+
+
+def test_a_leg_that_vanishes_is_doubted_there_and_found_again():
+    clip, frames = rendered(WALK)
+    without = rendered(replace(WALK, missing_legs=("L4",)))[1]
+    poses = tracked(np.concatenate([frames[:15], without[15:20], frames[20:]]))
+    (stretch,) = (s for s in doubtful_stretches(poses) if s.stop - s.start > 2)
+    assert stretch.part == "L4" and 14 <= stretch.start <= 15 and 20 <= stretch.stop <= 21
+    assert f"L4 {stretch.start}–{stretch.stop - 1}" in "".join(summarise(poses))
+    assert tip_errors(clip, points_2d(poses, 0)[0])[21:].max() < 10
+
+
+def test_the_checks_measure_agreement_and_jitter():
+    frames = rendered(replace(WALK, n_frames=44, stop_frames=(12, 34)))[1]
+    trial = trial_of(frames)
+    agreement, jitter = check_tracking(trial)
+    assert 0 < float(agreement.split("within ")[1].split("°")[0]) < 0.7
+    assert 0 < float(jitter.split("vary by ")[1].split("°")[0]) < 0.3
+    assert agreement in summarise(trial.poses)
