@@ -102,6 +102,7 @@ def against_opencv(report: Report, board: Board) -> list[Figure]:
         ("all views, over OpenCV's", report.error_px / rms(np.array(every)[:, None]), 1.5),
         ("sides of squares, standard deviation, %", 100 * np.nanstd(sides) / np.nanmean(sides), 2),
         ("sides of squares, error of the mean, %", 100 * abs(np.nanmean(sides) - 1), 2),
+        ("sides of squares, worst error, %", 100 * np.nanmax(np.abs(sides - 1)), np.inf),
     ]
 
 
@@ -159,7 +160,7 @@ def main() -> int:
         print(f"dropped {name}: {reason}")
     print(*report.notes, sep="\n")
     for name, value, most in figures:
-        print(f"{name}: {value:.4f} (target: at most {most:g})")
+        print(f"{name}: {value:.4f}" + f" (target: at most {most:g})" * (most < np.inf))
     return 0 if all(value <= most for _, value, most in figures) else 1
 
 
