@@ -89,12 +89,21 @@ class Jobs(QObject):
             job.then(job.future.result())
 
 
-def after_layout(slot: Callable[[], None]) -> QTimer:
-    """Make a timer that calls once Qt has resized things, however long the present work takes."""
-    second = delayed(_LAYOUT_MS, slot)
-    first = delayed(0, second.start)
-    second.setParent(first)
-    return first
+class AfterLayout:
+    """Calls once Qt has resized things, however long the work in hand keeps it from doing so."""
+
+    def __init__(self, slot: Callable[[], None]) -> None:
+        self._second = delayed(_LAYOUT_MS, slot)
+        self._first = delayed(0, self._second.start)
+
+    def start(self) -> None:
+        """Begin to wait."""
+        self._first.start()
+
+    def stop(self) -> None:
+        """Call nothing after all."""
+        self._first.stop()
+        self._second.stop()
 
 
 def delayed(milliseconds: int, slot: Callable[[], None]) -> QTimer:

@@ -3,7 +3,7 @@
 import napari
 import numpy as np
 from napari.layers import Labels, Points, Vectors
-from napari.utils import DirectLabelColormap
+from napari.utils import CyclicLabelColormap
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.confidence import DOUBT
@@ -13,7 +13,7 @@ from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.widgets.layers import OwnedLayer, as_vectors, restyle, to_napari
 from napari_spiderpose.widgets.mosaic import Mosaic
 
-_SEGMENTATION_COLOURS = {None: "transparent", 0: "transparent", 1: "#7fd4ff"}
+_SEGMENTATION_COLOURS = np.array([[0, 0, 0, 0], [0.5, 0.83, 1, 1]])
 
 
 class PoseLayers:
@@ -116,7 +116,8 @@ def _labels(poses: Poses, frame: int, pose: Pose | None, mosaic: Mosaic) -> np.n
 
 
 def _segmentation_layer() -> Labels:
-    colormap = DirectLabelColormap(color_dict=_SEGMENTATION_COLOURS)
+    # A DirectLabelColormap would freeze the window for seconds, while napari compiled for it.
+    colormap = CyclicLabelColormap(colors=_SEGMENTATION_COLOURS)
     layer = Labels(np.zeros((2, 2), np.uint8), name="Segmentation", colormap=colormap, opacity=0.3)
     layer.editable = False
     return layer

@@ -10,7 +10,7 @@ from napari_spiderpose.core.settings import Box, Settings
 from napari_spiderpose.widgets.advanced_panel import AdvancedPanel
 from napari_spiderpose.widgets.animal_panel import AnimalPanel
 from napari_spiderpose.widgets.calibrate import CalibratePanel
-from napari_spiderpose.widgets.jobs import after_layout
+from napari_spiderpose.widgets.jobs import AfterLayout
 from napari_spiderpose.widgets.results_panel import ResultsPanel
 from napari_spiderpose.widgets.run_bar import RunBar, State
 from napari_spiderpose.widgets.video_panel import VideoPanel
@@ -32,7 +32,7 @@ class Steps:
         }
         self.area = _scrolling(list(self.sections.values()))
         self._revealed = self.sections["Video"]
-        self._laid_out = after_layout(self._scroll)
+        self.scrolling = AfterLayout(self._scroll)
 
     def settings(self, view_regions: dict[str, Box]) -> Settings:
         """Read every panel."""
@@ -53,13 +53,7 @@ class Steps:
         """Unfold a step, and scroll to it."""
         self._revealed = self.sections[name]
         self._revealed.expand(animate=False)
-        self._laid_out.start()
-
-    def close(self) -> None:
-        """Stop whatever a panel has under way."""
-        self._laid_out.stop()
-        if self.calibrate.busy:
-            self.calibrate.cancel()
+        self.scrolling.start()
 
     def _scroll(self) -> None:
         if (bar := self.area.verticalScrollBar()) is not None:

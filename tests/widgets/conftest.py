@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from npe2 import PluginManifest
@@ -70,8 +72,15 @@ class Window:
         self.qtbot.wait(30)
 
 
+@pytest.fixture(scope="session")
+def _quick_collections():
+    """napari collects garbage whenever a layer goes. Spare it the walk through every module."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture
-def window(make_napari_viewer, qtbot, npe2pm):
+def window(_quick_collections, make_napari_viewer, qtbot, npe2pm):
     npe2pm.register(PluginManifest.from_distribution("napari-spiderpose"))
     viewer = make_napari_viewer(show=True)
     viewer.window.resize(1366, 768)

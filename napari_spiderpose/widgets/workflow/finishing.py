@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from napari_spiderpose.trial.checks import check_tracking
 from napari_spiderpose.trial.saving import ResultExistsError, save
 from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.run_bar import State
@@ -25,8 +26,6 @@ class Finishing:
 
     def check(self) -> None:
         """Run the two checks that need no truth."""
-        from napari_spiderpose.trial.checks import check_tracking
-
         if (trial := self._session.trial) is not None:
             self._session.say("Checking… This takes about as long as tracking did.")
             self._session.start(State.CHECKING, partial(check_tracking, trial), self._on_checked)
@@ -61,10 +60,11 @@ class Finishing:
         self._session.say(f"Saved {len(files)} files in {folder}.")
 
     def _on_state(self) -> None:
-        poses = self._session.poses
-        finished = poses is not None and bool(poses.visited[poses.preparation.frames].all())
-        ready = finished and self._session.state is State.READY
-        forms.allow(self._results.check, ready, _CHECKS, "Track to the end first.")
+        trial = self._session.trial
+        ready = trial is not None and trial.is_finished and self._session.state is State.READY
+        forms.allow(
+            self._results.check, ready, _CHECKS, "Track to the end with the present settings first."
+        )
 
     def _on_failed(self, error: Exception) -> None:
         if isinstance(error, ResultExistsError):

@@ -6,7 +6,7 @@ from contextlib import suppress
 import napari
 from napari.layers import Image
 
-from napari_spiderpose.widgets.jobs import after_layout, delayed
+from napari_spiderpose.widgets.jobs import AfterLayout, delayed
 from napari_spiderpose.widgets.reader import VIDEO_KEY
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow.finishing import Finishing
@@ -36,7 +36,7 @@ class Workflow:
         # napari is still in the middle of its change, so layers of ours must wait.
         self._layers_settled = delayed(0, self._on_layers_changed)
         # Docking a widget narrows the canvas, which would cut off the picture's sides.
-        self._canvas_settled = after_layout(viewer.reset_view)
+        self._canvas_settled = AfterLayout(viewer.reset_view)
         self._hooks = [
             (viewer.layers.events.inserted, self._note_layers),
             (viewer.layers.events.removed, self._note_layers),
@@ -57,7 +57,8 @@ class Workflow:
     def close(self) -> None:
         """Stop, and take down what would outlive the widget with nothing behind it."""
         self.stop()
-        self._steps.close()
+        if self._steps.calibrate.busy:
+            self._steps.calibrate.cancel()
         self.review.space.close()
         self._video.cameras.drop(self._video.cameras.rows)
         self.review.layers.remove()
@@ -69,8 +70,10 @@ class Workflow:
         """Stop the work and let go of the viewer. This is safe while Qt destroys the window."""
         self.session.close()
         with suppress(RuntimeError):  # As Python exits, Qt may have deleted the timers already.
-            for timer in (self._layers_settled, self._canvas_settled, self.placing.settled):
-                timer.stop()
+            self._layers_settled.stop()
+            self._canvas_settled.stop()
+            self.placing.settled.stop()
+            self._steps.scrolling.stop()
         for signal, slot in self._hooks:
             signal.disconnect(slot)
         self._hooks = []
