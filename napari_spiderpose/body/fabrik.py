@@ -1,10 +1,11 @@
-"""Forward and backward reaching inverse kinematics (Aristidou and Lasenby 2011)."""
+"""Forward and backward reaching inverse kinematics (FABRIK)."""
 
 import numpy as np
 from numba import njit
 
 _MOST_PASSES = 100
 _CLOSE_ENOUGH = 1e-3
+_NUDGE = np.array([0.001, 0.002, 0.02])
 
 
 def fabrik(
@@ -36,10 +37,16 @@ def fabrik(
 def _reach(joints: np.ndarray, lengths: np.ndarray, roots: np.ndarray, targets: np.ndarray) -> None:
     for c in range(len(joints)):
         chain, length = joints[c], lengths[c]
+        in_reach = np.sum((targets[c] - roots[c]) ** 2) < length.sum() ** 2
+        miss, before = 0.0, 0.0
         for _ in range(_MOST_PASSES):
+            if in_reach and abs(before - miss) < 1e-12 * miss:
+                # A straight chain never leaves its line, on which it may be unable to fold.
+                chain[1:-1] += _NUDGE * length.sum()
             _drag(chain[::-1], length[::-1], targets[c])
             _drag(chain, length, roots[c])
-            if np.sum((chain[-1] - targets[c]) ** 2) < (_CLOSE_ENOUGH * length.sum()) ** 2:
+            miss, before = np.sqrt(np.sum((chain[-1] - targets[c]) ** 2)), miss
+            if miss < _CLOSE_ENOUGH * length.sum():
                 break
 
 

@@ -1,12 +1,15 @@
-"""Discrete curve evolution (Latecki and Lakämper 1999): the corners that make an outline's shape."""
+"""Discrete curve evolution: the corners that make an outline's shape."""
 
 import cmath
 
 import cv2
 import numpy as np
 
-# Corners shallower than this are the pixels' staircase, which evolution would remove first anyway.
+# Corners shallower than this are the pixels' staircase, which would be the first to go anyway.
 _STAIRCASE_PX = 0.9
+# The mask fills less than this share of a square around a convex corner.
+_CONVEX_BELOW = 0.55
+_AROUND_PX = 9
 
 
 def evolve(polygon: np.ndarray, least_relevance: float) -> np.ndarray:
@@ -30,7 +33,9 @@ def evolve(polygon: np.ndarray, least_relevance: float) -> np.ndarray:
 
 def relevance(polygon: np.ndarray) -> np.ndarray:
     """Give each corner's turn in radians, times l₁ l₂ / (l₁ + l₂) of the sides that meet there."""
-    return np.array(list(map(_relevance, *_sides(polygon))))
+    corners = polygon @ [1, 1j]
+    arriving = corners - np.roll(corners, 1)
+    return np.array(list(map(_relevance, arriving.tolist(), np.roll(arriving, -1).tolist())))
 
 
 def convex_corners(mask: np.ndarray, least_relevance: float) -> np.ndarray:
@@ -39,22 +44,15 @@ def convex_corners(mask: np.ndarray, least_relevance: float) -> np.ndarray:
     The outlines of holes count too: a foot may lie in the loop of two legs that cross.
     """
     outlines = cv2.findContours(mask.view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
-    corners = [np.zeros((0, 2))]
+    corners = [np.zeros((0, 2), int)]
     for outline in outlines:
         if cv2.arcLength(outline, closed=True) > least_relevance:
-            polygon = cv2.approxPolyDP(outline, _STAIRCASE_PX, closed=True)[:, 0].astype(float)
-            polygon = polygon[evolve(polygon, least_relevance)]
-            arriving, leaving = _sides(polygon)
-            turn = np.angle(leaving * arriving.conj())
-            # OpenCV keeps the mask on one hand. Round a thin tip, the turn's sign is mere chance.
-            corners.append(polygon[(turn < 0) | (turn > 0.95 * np.pi)])
-    return np.concatenate(corners)
-
-
-def _sides(polygon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give, as complex numbers, the side that arrives at each corner and the one that leaves."""
-    corners = polygon @ [1, 1j]
-    return corners - np.roll(corners, 1), np.roll(corners, -1) - corners
+            polygon = cv2.approxPolyDP(outline, _STAIRCASE_PX, closed=True)[:, 0]
+            corners.append(polygon[evolve(polygon, least_relevance)])
+    xy = np.concatenate(corners)
+    # The polygon of a thin, bent leg crosses itself, so the sense of its turns cannot be trusted.
+    filled = cv2.blur(mask.astype(np.float32), (_AROUND_PX, _AROUND_PX))
+    return xy[filled[xy[:, 1], xy[:, 0]] < _CONVEX_BELOW]
 
 
 def _relevance(arriving: complex, leaving: complex) -> float:

@@ -17,9 +17,11 @@ from napari_spiderpose.engine.skeleton.roots import moved_trunk, reference_terms
 from napari_spiderpose.engine.skeleton.tracing import Tracing
 from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.sweep import Step
-from napari_spiderpose.engine.terms import AnglePrior
+from napari_spiderpose.engine.terms import AnglePrior, pin_terms
 
 _LEAST_ON_ANIMAL = 0.5
+# How a limb is matched to the skeletons depends on how it is bent, and the reverse.
+_ROUNDS = 2
 # How much of the trunk's last move to expect again. Its height and tilt only wobble.
 _MOMENTUM = np.array([1, 1, 0, 0.5, 0, 0])
 
@@ -44,22 +46,20 @@ class SkeletonFollower:
         if body_support(seen, animal, pose)[0] < _LEAST_ON_ANIMAL and not is_pinned:
             return Step(frame)
         tracings = [Tracing(view, animal, pose) for view in seen]
-        pose, certainty = self._with_limbs(
-            tracings, pose, Expectation.after(animal, last, before, pose)
-        )
-        return Step(frame, pose, rate(seen, animal, pose, certainty))
+        expected = Expectation.after(animal, last, before, pose)
+        pose, certainty = self._with_limbs(tracings, pose, expected)
+        return Step(frame, pose, rate(seen, animal, pose, certainty), seen)
 
     def _with_limbs(
         self, tracings: Sequence[Tracing], pose: Pose, expected: Expectation
     ) -> tuple[Pose, np.ndarray]:
         """Lay every limb to every end that may be its own, and keep the best set."""
         animal = self._animal
-        limbs, tips = propose(
-            tracings, animal, pose, locate_ends(tracings, animal.leg_length), expected
-        )
+        ends = locate_ends(tracings, animal.leg_length)
+        limbs, tips = propose(tracings, animal, pose, ends, expected)
         tried = Pose(pose.trunk, pose.angles[limbs.chain])
         joints = limbs.reaching(tried, tips)
-        for _ in range(2):
+        for _ in range(_ROUNDS):
             tried = limbs.within_limits(limbs.corrected(joints), tried, self._rest)
             joints = joint_positions(limbs.chains, tried)
         verdict = judge(limbs, tried, self._rest, expected.surprise(limbs.chain, joints[:, -1]))
@@ -76,6 +76,10 @@ class SkeletonFollower:
         seen = [tracing.seen for tracing in whole.tracings]
         terms = whole.holds(whole.corrected(joint_positions(whole.chains, pose)))
         terms += reference_terms(seen, self._animal, pose)
-        return Problem(whole.chains, terms, self._rest, trunk_freedom(seen)).descend(
-            pose, whole.steps
-        )
+        free = trunk_freedom(seen)
+        pose = Problem(whole.chains, terms, self._rest, free).descend(pose, whole.steps)
+        if pins := pin_terms(seen, self._animal, whole.chain):
+            # Together the skeletons can outweigh a pin on the trunk, but a pin has the last word.
+            as_it_is = AnglePrior(pose.angles, self._rest.precision)
+            pose = Problem(whole.chains, pins, as_it_is, free).descend(pose, whole.steps)
+        return pose

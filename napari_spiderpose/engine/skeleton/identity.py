@@ -13,13 +13,22 @@ from napari_spiderpose.engine.skeleton.tracing import Tracing, at
 from napari_spiderpose.engine.terms import AnglePrior
 
 # Costs are in nats, lengths in leg lengths.
-_LEG_WORTH = 60.0
+_LEG_WORTH = 80.0
 _END_WORTH = 0.15
 _STRAY_COST = 2.0
+# What a level view is worth beside one from overhead: it shows the legs on top of each other.
+_SIDE_VIEW = 0.4
 _NEAR = 0.025
-_DISORDER_PER_RAD = 60.0
+# Legs keep their order at the knee. Feet do cross, but not far or for long.
+_KNEE = 0.35
+_KNEES_PER_RAD = 60.0
+_FEET_PER_RAD = 30.0
 _RIVAL = 0.12
 _SAFE_MARGIN = 4.0
+_DOUBTFUL_MARGIN = 20.0
+_CROSSED_RAD = 0.05
+# A limb with less skeleton to itself than this share of its length may just be lying on another.
+_LEAST_OWN = 0.12
 _PROBES = np.array([0.25, 0.625, 1.0])
 _SKELETON_POINTS = 250
 
@@ -39,20 +48,42 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     """
     joints = joint_positions(limbs.chains, pose)
     problem = Problem(limbs.chains, limbs.pulls(), rest.take(limbs.chain), TRUNK_FIXED)
-    alone, paired = problem.energy(pose) + surprise, _out_of_order(limbs, joints, pose.trunk)
+    crossed = _out_of_order(limbs, joints, pose.trunk, 1.0)
+    alone = problem.energy(pose) + surprise
+    paired = (
+        _KNEES_PER_RAD * _out_of_order(limbs, joints, pose.trunk, _KNEE) + _FEET_PER_RAD * crossed
+    )
     # Views share their errors, so many are not worth as many times one.
-    worth = _LEG_WORTH / np.sqrt(len(limbs.tracings))
-    for tracing in limbs.tracings:
+    clarity = np.array([_SIDE_VIEW + (1 - _SIDE_VIEW) * t.seen.steepness for t in limbs.tracings])
+    worths = _LEG_WORTH * clarity / np.linalg.norm(clarity)
+    claims = []
+    for tracing, worth in zip(limbs.tracings, worths, strict=True):
         places = project(tracing.seen, joints)[0]
         claim, value = _claims(tracing, places)
         alone += worth * (_STRAY_COST * _stray_length(tracing, places) - claim @ value)
         paired += worth * (claim * value) @ claim.T
+        claims.append((claim, value))
     choice = choose(limbs.chain, limbs.chains.side, alone, paired)
     chosen = np.array([choice.chosen[limb] for limb in limbs.animal.limbs])
-    apart = np.linalg.norm(joints[chosen, None, -1] - joints[:, -1], axis=-1)
-    rival = (limbs.chain[chosen, None] == limbs.chain) & (apart > _RIVAL * limbs.animal.leg_length)
-    margin = np.where(rival, choice.regret, np.inf).min(axis=1)
-    return Verdict(chosen, expit((margin - _SAFE_MARGIN) / 2))
+    # A skeleton cannot tell legs that cross from legs that touch, and a guess has no end to show.
+    is_crossed = crossed[np.ix_(chosen, chosen)].max(axis=1) > _CROSSED_RAD
+    is_guessed = (limbs.end[chosen] < 0).all(axis=1)
+    needed = np.where(is_crossed | is_guessed, _DOUBTFUL_MARGIN, _SAFE_MARGIN)
+    certainty = expit((_margin(limbs, joints[:, -1], chosen, choice.regret) - needed) / 2)
+    own = np.max([_unshared(claim[chosen]) @ value for claim, value in claims], axis=0)
+    own *= limbs.animal.leg_length / limbs.chains.length[chosen].sum(axis=1)
+    return Verdict(chosen, np.minimum(certainty, expit(40 * (own - _LEAST_OWN))))
+
+
+def _margin(limbs: Limbs, tips: np.ndarray, chosen: np.ndarray, regret: np.ndarray) -> np.ndarray:
+    """Give the cost by which each limb's best candidate with a tip elsewhere has lost."""
+    apart = np.linalg.norm(tips[chosen, None] - tips, axis=-1) / limbs.animal.leg_length
+    is_rival = (limbs.chain[chosen, None] == limbs.chain) & (apart > _RIVAL)
+    return np.where(is_rival, regret, np.inf).min(axis=1)
+
+
+def _unshared(claim: np.ndarray) -> np.ndarray:
+    return np.maximum(2 * claim - claim.sum(axis=0), 0)
 
 
 def _claims(tracing: Tracing, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,12 +108,12 @@ def _stray_length(tracing: Tracing, places: np.ndarray) -> np.ndarray:
     return np.sum(share * np.linalg.norm(link, axis=-1), axis=1) / leg_px
 
 
-def _out_of_order(limbs: Limbs, joints: np.ndarray, trunk: np.ndarray) -> np.ndarray:
-    """Cost (K, K) each two legs of one side that cross before the knee. Feet may cross freely."""
+def _out_of_order(limbs: Limbs, joints: np.ndarray, trunk: np.ndarray, share: float) -> np.ndarray:
+    """Give the angle (K, K) by which legs of one side have crossed, at a share of their length."""
     along = np.cumsum(limbs.chains.length, axis=1)
-    knee = 1 + np.abs(along / along[:, -1:] - 0.35).argmin(axis=1)
-    local = (joints[np.arange(len(knee)), knee] - trunk[:3]) @ trunk_rotation(trunk)
+    node = 1 + np.abs(along / along[:, -1:] - share).argmin(axis=1)
+    local = (joints[np.arange(len(node)), node] - trunk[:3]) @ trunk_rotation(trunk)
     side = limbs.chains.side * np.isin(limbs.chain, limbs.animal.legs)
     aft = np.arctan2(-local[:, 0], side * local[:, 1])
     wrong = np.sign(limbs.chain - limbs.chain[:, None]) * (aft[:, None] - aft)
-    return _DISORDER_PER_RAD * np.clip(wrong, 0, 0.5) * (np.outer(side, side) > 0)
+    return np.clip(wrong, 0, 0.5) * (np.outer(side, side) > 0)

@@ -13,14 +13,17 @@ from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.quadratic import NODE_SIZE
 from napari_spiderpose.engine.sight import Sight
 from napari_spiderpose.engine.skeleton.tracing import Tracing
-from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, floor_term, pin_terms
+from napari_spiderpose.engine.terms import AnglePrior, Reach, Springs, Term, floor_term, pin_terms
 
 _CORRECTIONS = 3
 # In leg lengths: how closely a skeleton gives a joint.
 _PRECISION = 0.006
-# How firmly a joint stays where FABRIK put it, beside one view's skeleton.
+# Beside one view's skeleton: how firmly a joint stays put while it is corrected, and how firmly
+# the pose follows a joint that no skeleton shows.
 _INERTIA = 0.1
 _SLACK = 0.01
+# In leg lengths: how far a foot may be under the floor.
+_SINKING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class Limbs:
             stiffness[~np.isin(self.chain, self.animal.limbs)] = 0
             unit = (_PRECISION * tracing.seen.leg_px) ** 2
             springs.append(Springs(tracing.seen, target, stiffness / unit, yields_at=3.0))
-        return springs + self.pulls()
+        return [*springs, self._above_floor(joints), *self.pulls()]
 
     def pulls(self) -> list[Term]:
         """Make the terms that need no picture: the floor and the pins."""
@@ -85,6 +88,13 @@ class Limbs:
     def steps(self) -> int:
         """How long to descend. A pin may be far from every skeleton, and must be met exactly."""
         return 16 if any(tracing.seen.pins for tracing in self.tracings) else 4
+
+    def _above_floor(self, joints: np.ndarray) -> Reach:
+        """Lift the feet that have sunk. Their height is a guess unless two views show their end."""
+        guessed = ((self.end >= 0).sum(axis=1) < 2) & np.isin(self.chain, self.animal.legs)
+        stiffness = np.zeros((len(joints), 3))
+        stiffness[guessed & (joints[:, -1, 2] < 0), 2] = (_SINKING * self.animal.leg_length) ** -2
+        return Reach(np.zeros_like(stiffness), stiffness)
 
     def _on_skeletons(self, joints: np.ndarray) -> np.ndarray:
         """Triangulate each joint's matches. It stays put in the directions that none measures."""
@@ -108,7 +118,7 @@ def project(seen: Sight, joints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _swung(joints: np.ndarray, tips: np.ndarray) -> np.ndarray:
-    """Turn limbs about their roots to face new tips. FABRIK alone would bend only the last links."""
+    """Turn limbs about their roots to face new tips, or FABRIK would bend only the last links."""
     root = joints[:, :1]
     flat, wanted = ((points - root) @ [1, 1j, 0] for points in (joints, tips[:, None]))
     flat = flat * np.exp(1j * np.angle(wanted * flat[:, -1:].conj()))

@@ -15,8 +15,8 @@ _CORNER_TO_END = 0.04
 def pruned_skeleton(silhouette: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:
     """Give the skeleton as a mask, and its ends (n, 2) as (x, y).
 
-    As in Bai, Latecki and Liu (2007), a branch stays if it runs into a convex corner of the
-    evolved outline. Loops stay too: they are legs that cross.
+    A branch stays if it runs into a convex corner of the evolved outline, which a spine does not
+    leave. Loops stay too: they are legs that cross.
     """
     skeleton = skeletonize(silhouette)
     corners, ends = convex_corners(silhouette, _LEAST_RELEVANCE * leg_px), _loose_ends(skeleton)
@@ -36,7 +36,7 @@ def pruned_skeleton(silhouette: np.ndarray, leg_px: float) -> tuple[np.ndarray, 
 
 
 def branches(skeleton: np.ndarray) -> np.ndarray:
-    """Number the stretches between a skeleton's junctions, from 1."""
+    """Label the stretches between a skeleton's junctions, from 1."""
     return cv2.connectedComponents((skeleton & (_neighbours(skeleton) <= 2)).view(np.uint8))[1]
 
 

@@ -16,8 +16,12 @@ from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, pin_terms
 _WIDE_SEARCH = 0.3
 _NARROW_SEARCH = 0.05
 _PRECISION = 0.005
-# Of the nodes along the trunk and each lobe, those at the centres of its two end caps.
-_REFERENCE_NODES = (1, 5)
+# From the side, legs crowd round the trunk. They must count for less than a trunk left uncovered.
+_TRUNK_OVER_LEGS = 3
+# The middle and the far end of the trunk and of each lobe. Points any closer would share their
+# patch, and say wrongly that the part has not turned.
+_REFERENCE_NODES = (3, 6)
+_PATCH_RADII = (1.3, 0.8)
 
 
 def moved_trunk(seen: Sequence[Sight], animal: Individual, pose: Pose) -> Pose:
@@ -48,7 +52,7 @@ def _whole_trunk(seen: Sight, animal: Individual, pose: Pose) -> Springs:
     core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
     discs = seen.fine.discs(nodes_of(*core))[0]
     xy, radius = discs[..., :2].reshape(-1, 2), discs[..., 2].max()
-    drawing = _drawing(seen.fine.drawn(*core).distance)
+    drawing = _TRUNK_OVER_LEGS * _drawing(seen.fine.drawn(*core).distance)
     middle, half = (xy.min(axis=0) + xy.max(axis=0)) / 2, np.ptp(xy, axis=0) / 2 + radius / 2
     shift = _best_shift(seen, drawing, middle, half + radius, _WIDE_SEARCH)
     stiffness = np.zeros((*discs.shape[:2], 2, 2))
@@ -61,9 +65,8 @@ def _each_point(seen: Sight, animal: Individual, pose: Pose, n_chains: int = 0) 
     drawing = _drawing(seen.fine.drawn(animal.chains, pose).distance)
     target, stiffness = discs[..., :2].copy(), np.zeros((*discs.shape[:2], 2, 2))
     for chain in animal.core:
-        half = np.full(2, 1.3 * discs[chain, :, 2].max() + 2)
-        for node in _REFERENCE_NODES:
-            point = target[chain, node]
+        for node, size in zip(_REFERENCE_NODES, _PATCH_RADII, strict=True):
+            point, half = target[chain, node], np.full(2, size * discs[chain, :, 2].max() + 2)
             if seen.contains(point):
                 point += _best_shift(seen, drawing, point, half, _NARROW_SEARCH)
                 stiffness[chain, node] = _stiffness(seen)

@@ -13,7 +13,7 @@ from napari_spiderpose.engine.skeleton.pruning import branches, pruned_skeleton
 
 _NEIGHBOURS = 7
 _TRUNK_MARGIN_PX = 1.5
-# In leg lengths: how much further a joint will go for a line that runs its way than for one across.
+# In leg lengths: how much further a joint goes for a line that runs its way than for one across.
 _CROSSWISE = 0.08
 # In leg lengths: joints further than this from the skeleton are hardly drawn to it.
 _CATCH = 0.04
