@@ -1,5 +1,6 @@
 """Which limb lies along which part of the skeletons, and how sure that is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,10 @@ _RIVAL = 0.12
 _SAFE_MARGIN = 4.0
 _DOUBTFUL_MARGIN = 20.0
 _CROSSED_RAD = 0.05
-# A limb with less skeleton to itself than this share of its length may just be lying on another.
+# In the limb's own length. With less skeleton to itself it may just be lying on another, and
+# with its tip nearer to its root it has probably folded up to fit a palp or a stump.
 _LEAST_OWN = 0.12
+_FOLDED = 0.38
 _PROBES = np.array([0.25, 0.625, 1.0])
 _SKELETON_POINTS = 250
 
@@ -48,16 +51,10 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     """
     joints = joint_positions(limbs.chains, pose)
     problem = Problem(limbs.chains, limbs.pulls(), rest.take(limbs.chain), TRUNK_FIXED)
-    crossed = _out_of_order(limbs, joints, pose.trunk, 1.0)
-    alone = problem.energy(pose) + surprise
-    paired = (
-        _KNEES_PER_RAD * _out_of_order(limbs, joints, pose.trunk, _KNEE) + _FEET_PER_RAD * crossed
-    )
-    # Views share their errors, so many are not worth as many times one.
-    clarity = np.array([_SIDE_VIEW + (1 - _SIDE_VIEW) * t.seen.steepness for t in limbs.tracings])
-    worths = _LEG_WORTH * clarity / np.linalg.norm(clarity)
+    knees, feet = (_out_of_order(limbs, joints, pose.trunk, share) for share in (_KNEE, 1.0))
+    alone, paired = problem.energy(pose) + surprise, _KNEES_PER_RAD * knees + _FEET_PER_RAD * feet
     claims = []
-    for tracing, worth in zip(limbs.tracings, worths, strict=True):
+    for tracing, worth in zip(limbs.tracings, _worths(limbs.tracings), strict=True):
         places = project(tracing.seen, joints)[0]
         claim, value = _claims(tracing, places)
         alone += worth * (_STRAY_COST * _stray_length(tracing, places) - claim @ value)
@@ -66,13 +63,28 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     choice = choose(limbs.chain, limbs.chains.side, alone, paired)
     chosen = np.array([choice.chosen[limb] for limb in limbs.animal.limbs])
     # A skeleton cannot tell legs that cross from legs that touch, and a guess has no end to show.
-    is_crossed = crossed[np.ix_(chosen, chosen)].max(axis=1) > _CROSSED_RAD
+    is_crossed = feet[np.ix_(chosen, chosen)].max(axis=1) > _CROSSED_RAD
     is_guessed = (limbs.end[chosen] < 0).all(axis=1)
     needed = np.where(is_crossed | is_guessed, _DOUBTFUL_MARGIN, _SAFE_MARGIN)
     certainty = expit((_margin(limbs, joints[:, -1], chosen, choice.regret) - needed) / 2)
     own = np.max([_unshared(claim[chosen]) @ value for claim, value in claims], axis=0)
-    own *= limbs.animal.leg_length / limbs.chains.length[chosen].sum(axis=1)
-    return Verdict(chosen, np.minimum(certainty, expit(40 * (own - _LEAST_OWN))))
+    return Verdict(chosen, np.minimum(certainty, _plausibility(limbs, joints, chosen, own)))
+
+
+def _worths(tracings: Sequence[Tracing]) -> np.ndarray:
+    """Weigh the views. They share their errors, so many are not worth as many times one."""
+    clarity = np.array([_SIDE_VIEW + (1 - _SIDE_VIEW) * t.seen.steepness for t in tracings])
+    return _LEG_WORTH * clarity / np.linalg.norm(clarity)
+
+
+def _plausibility(
+    limbs: Limbs, joints: np.ndarray, chosen: np.ndarray, own: np.ndarray
+) -> np.ndarray:
+    """Doubt the limbs that won only for want of a better place. `own` is in leg lengths."""
+    length = limbs.chains.length[chosen].sum(axis=1)
+    span = np.linalg.norm(joints[chosen, -1, :2] - joints[chosen, 0, :2], axis=1)
+    spare = np.minimum(own * limbs.animal.leg_length / length - _LEAST_OWN, span / length - _FOLDED)
+    return expit(40 * spare)
 
 
 def _margin(limbs: Limbs, tips: np.ndarray, chosen: np.ndarray, regret: np.ndarray) -> np.ndarray:

@@ -77,7 +77,10 @@ class Limbs:
             stiffness[~np.isin(self.chain, self.animal.limbs)] = 0
             unit = (_PRECISION * tracing.seen.leg_px) ** 2
             springs.append(Springs(tracing.seen, target, stiffness / unit, yields_at=3.0))
-        return [*springs, self._above_floor(joints), *self.pulls()]
+        # One view knows no heights, and lifting only the low feet would raise the whole animal.
+        if len(self.tracings) > 1:
+            springs.append(self._above_floor(joints))
+        return springs + self.pulls()
 
     def pulls(self) -> list[Term]:
         """Make the terms that need no picture: the floor and the pins."""
