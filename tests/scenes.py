@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+import cv2
 import numpy as np
 
 from napari_spiderpose.core.settings import Settings
@@ -45,3 +46,15 @@ def assert_follows(clip, poses, median=1.5, lost_percent=2):
     errors = tip_errors(clip, points_2d(poses, 0)[0])
     assert np.median(errors) < median
     assert 100 * np.mean(errors > 15) <= lost_percent
+
+
+def painted_out(clip, frames, legs, when=slice(None)):
+    """Hide the outer parts of some legs, as glare or a pale background would."""
+    frames = np.array(list(frames))
+    for frame, xy in zip(frames[when], clip.xy_px[when], strict=True):
+        mask = np.zeros_like(frame)
+        for leg in legs:
+            line = xy[[clip.keypoints.index(name) for name in clip.animal.plan.leg_points(leg)[3:]]]
+            cv2.polylines(mask, [line.round().astype(np.int32)], False, 1, 9)
+        np.copyto(frame, cv2.medianBlur(frame, 41), where=mask > 0)
+    return frames

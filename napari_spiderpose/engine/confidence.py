@@ -10,12 +10,13 @@ from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.sight import Sight
-from napari_spiderpose.engine.support import segment_support, unexplained_reach
+from napari_spiderpose.engine.support import own_support, segment_support, unexplained_reach
 
 DOUBT = 0.5
 """A likelihood below this means: look at this."""
 
-_SHORT = 0.09
+# In leg lengths, and as a share of the outer leg.
+_SHORT, _LEAST_OWN = 0.09, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,9 @@ def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.nd
     # A leg that stops short of its foot lies wholly on the animal, and is wrong all the same.
     short = unexplained_reach(seen[0], animal, pose)[animal.legs]
     likelihood[animal.legs, -2:] *= expit((_SHORT - short[:, None]) / 0.015)
+    # So does a leg that has stuck to its neighbour.
+    own = np.max([own_support(view, animal, pose) for view in seen], axis=0)
+    likelihood[animal.legs, -3:] *= expit((own[:, None] - _LEAST_OWN) / 0.05)
     likelihood[:, 1:] *= certainty[:, None]
     shown = np.concatenate([by_view[..., :1], by_view], axis=-1) > 0.5
     n_views = shown.sum(axis=0)

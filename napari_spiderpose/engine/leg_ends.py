@@ -47,6 +47,16 @@ def arc_lengths(lines: np.ndarray) -> np.ndarray:
     return np.cumsum(np.hypot(steps[..., 0], steps[..., 1]), axis=-1)
 
 
+def points_along(lines: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Give the points (K, ..., 2) at shares (K, ...) of the lengths of polylines (K, n, 2)."""
+    arc = arc_lengths(lines)
+    # Laid end to end with gaps between, all the lines are interpolated in one call.
+    start = 2 * np.arange(len(lines))
+    known = (arc / np.maximum(arc[:, -1:], 1e-9) + start[:, None]).ravel()
+    at = (np.clip(shares, 0, 1).T + start).T
+    return np.stack([np.interp(at, known, lines[..., a].ravel()) for a in (0, 1)], axis=-1)
+
+
 def _resampled(line: np.ndarray) -> np.ndarray:
     arc = arc_lengths(line)
     at = np.linspace(0, arc[-1], PATH_POINTS)

@@ -1,6 +1,6 @@
 """A window's labels at one resolution, and how the body appears there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -24,12 +24,15 @@ class Level:
         What a pixel's cost is multiplied by, so that energies mean the same at any resolution.
     margin_px
         Added to every radius, because the labels were fattened by as much.
+    may_lose_parts
+        Whether other views can stand in for a part that this one does not show.
     """
 
     labels: np.ndarray
     matrix: np.ndarray
     weight: float
     margin_px: float = 0.0
+    may_lose_parts: bool = False
 
     def discs(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Project nodes to discs (C, N, 3), with their derivatives (C, N, 3, NODE_SIZE)."""
@@ -51,13 +54,14 @@ class Level:
             return self
         shift = (1 - factor) / 2
         to_coarse = np.array([[1, 0, shift], [0, 1, shift], [0, 0, factor]]) / factor
-        return Level(binned(self.labels, factor), to_coarse @ self.matrix, self.weight * factor**2)
+        labels, matrix = binned(self.labels, factor), to_coarse @ self.matrix
+        return replace(self, labels=labels, matrix=matrix, weight=self.weight * factor**2)
 
     def fattened(self) -> "Level":
         """Grow labels and model alike by a pixel, or a wide prior would rather have no legs."""
         cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
         labels = cv2.dilate(np.minimum(1.5 * self.labels, 1), cross)
-        return Level(labels, self.matrix, self.weight, self.margin_px + 1.0)
+        return replace(self, labels=labels, margin_px=self.margin_px + 1.0)
 
 
 def binned(picture: np.ndarray, factor: int) -> np.ndarray:

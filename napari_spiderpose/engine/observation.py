@@ -119,7 +119,11 @@ def observe_all(
     if len(seen) > 1:
         filled = [o.silhouette.sum() / o.leg_px**2 for o in seen]
         seen = [o for o, f in zip(seen, filled, strict=True) if o.pins or f >= 0.2 * max(filled)]
-    return sorted(seen, key=lambda o: -o.steepness)
+    seen.sort(key=lambda o: -o.steepness)
+    # Of two views, the lower is the only witness to heights, and must keep its say.
+    for o in seen if len(seen) > 2 else []:
+        o.fine = replace(o.fine, may_lose_parts=True)
+    return seen
 
 
 def _disc_at(matrix: np.ndarray, pose: Pose) -> np.ndarray:

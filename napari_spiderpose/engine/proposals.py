@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
-from napari_spiderpose.engine.leg_ends import WIDEST_GAP, arc_lengths, find_leg_paths
+from napari_spiderpose.engine.leg_ends import WIDEST_GAP, arc_lengths, find_leg_paths, points_along
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.support import segment_support
 from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, floor_term, pin_terms
@@ -98,26 +98,16 @@ def _in_doubt(
 
 def touching(places: np.ndarray, reach: float) -> np.ndarray:
     """Tell which legs come this near another, beyond the part where all crowd round the trunk."""
-    lines = _points_along(places, np.linspace(0.25, 1, 16)[None].repeat(len(places), axis=0))
+    lines = points_along(places, np.linspace(0.25, 1, 16)[None].repeat(len(places), axis=0))
     gaps = cdist(*[lines.reshape(-1, 2)] * 2).reshape(2 * lines.shape[:2]).min(axis=(1, 3))
     return (gaps < reach).sum(axis=1) > 1
-
-
-def _points_along(lines: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Give the points (K, ..., 2) at shares (K, ...) of the lengths of polylines (K, n, 2)."""
-    arc = arc_lengths(lines)
-    # Laid end to end with gaps between, all the lines are interpolated in one call.
-    start = 2 * np.arange(len(lines))
-    known = (arc / np.maximum(arc[:, -1:], 1e-9) + start[:, None]).ravel()
-    at = (np.clip(shares, 0, 1).T + start).T
-    return np.stack([np.interp(at, known, lines[..., a].ravel()) for a in (0, 1)], axis=-1)
 
 
 def _along(lines: np.ndarray, now: np.ndarray, seen: Observation) -> Springs:
     """Make springs that hold nodes on their line, let them slide along it, and hold the tip."""
     reached = arc_lengths(now)
     share = reached / np.maximum(reached[:, -1:], 1e-9)
-    probes = _points_along(lines, share[..., None] + [-0.04, 0, 0.04])
+    probes = points_along(lines, share[..., None] + [-0.04, 0, 0.04])
     tangent = probes[:, :, 2] - probes[:, :, 0]
     tangent /= np.linalg.norm(tangent, axis=-1, keepdims=True) + 1e-9
     stiffness = np.eye(2) - 0.97 * tangent[..., None] * tangent[..., None, :]

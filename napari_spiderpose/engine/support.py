@@ -9,10 +9,12 @@ from scipy.spatial import KDTree
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.blobs import distance_to
+from napari_spiderpose.engine.leg_ends import points_along
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.sight import Sight
 
 _PROBES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_OUTER_PART = np.linspace(0.4, 0.98, 12)
 # In leg lengths: hairs and the model's own errors reach this far.
 _LOOSE_FIT = 0.04
 
@@ -20,11 +22,8 @@ _LOOSE_FIT = 0.04
 def segment_support(seen: Sight, xy: np.ndarray) -> np.ndarray:
     """Give the share (C, S) of each segment's axis that lies on the animal; NaN out of view."""
     probes = xy[:, :-1, None] + np.diff(xy, axis=1)[:, :, None] * _PROBES[:, None]
-    inside = seen.contains(probes)
-    x, y = np.moveaxis(np.where(inside[..., None], probes, 0).round().astype(int), -1, 0)
-    on_animal = np.minimum(2 * seen.fine.labels[y, x], 1) * inside
-    count = inside.sum(axis=-1)
-    return np.where(count > 0, on_animal.sum(axis=-1) / np.maximum(count, 1), np.nan)
+    count = seen.contains(probes).sum(axis=-1)
+    return np.where(count > 0, _on_animal(seen, probes).sum(axis=-1) / np.maximum(count, 1), np.nan)
 
 
 def body_support(seen: Sequence[Sight], animal: Individual, pose: Pose) -> tuple[float, float]:
@@ -55,3 +54,23 @@ def unexplained_reach(seen: Sight, animal: Individual, pose: Pose) -> np.ndarray
         nearest = KDTree(nodes.reshape(-1, 2)).query(np.column_stack([x, y]))[1]
         np.maximum.at(reach, nearest // nodes.shape[1], away[y, x])
     return reach
+
+
+def own_support(seen: Sight, animal: Individual, pose: Pose) -> np.ndarray:
+    """Give the share of each leg's outer part that lies on the animal, and on no other part."""
+    discs = seen.fine.discs(nodes_of(animal.chains, pose))[0]
+    probes = points_along(discs[animal.legs, :, :2], np.tile(_OUTER_PART, (len(animal.legs), 1)))
+    start, way = discs[:, :-1], np.diff(discs, axis=1)
+    offset = probes[:, :, None, None] - start[..., :2]
+    along = np.sum(offset * way[..., :2], axis=-1) / (np.sum(way[..., :2] ** 2, axis=-1) + 1e-9)
+    along = np.clip(along, 0, 1)
+    gap = np.linalg.norm(offset - along[..., None] * way[..., :2], axis=-1)
+    covered = ((gap < start[..., 2] + along * way[..., 2] + 0.5) & animal.chains.solid).any(axis=-1)
+    covered[np.arange(len(animal.legs)), :, animal.legs] = False
+    return np.mean(_on_animal(seen, probes) * ~covered.any(axis=-1), axis=1)
+
+
+def _on_animal(seen: Sight, xy: np.ndarray) -> np.ndarray:
+    inside = seen.contains(xy)
+    x, y = np.moveaxis(np.where(inside[..., None], xy, 0).round().astype(int), -1, 0)
+    return np.minimum(2 * seen.fine.labels[y, x], 1) * inside

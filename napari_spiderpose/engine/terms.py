@@ -17,6 +17,8 @@ from napari_spiderpose.engine.sight import Sight
 _PIN_PX = 0.1
 # A pin that the body cannot reach pulls no harder than one this many tolerances away.
 _PIN_YIELDS = 20.0
+# Not quite nothing, or a leg in thin air would be as good as one hidden behind another.
+_LOST_TRUST = 0.1
 
 
 class Term(Protocol):
@@ -45,6 +47,10 @@ class Pixels:
         discs, by_node = self.level.discs(nodes)
         canvas, group = (self.beside, self.group) if self.beside else (self.level.blank, len(discs))
         blocks = canvas.cost(discs, chains.solid, self.level.labels, group)
+        if self.level.may_lose_parts:
+            # A part that costs more than it saves is one that this view does not show.
+            trust = np.where(blocks[0] > 0, _LOST_TRUST, 1.0)
+            blocks = tuple((block.T * trust).T.copy() for block in blocks)
         model.add_discs(self.level.weight, by_node, blocks)
 
 

@@ -39,7 +39,9 @@ def unsupported_legs(poses: Poses) -> list[str]:
     """List the legs that were doubted in most of the frames that show the whole animal."""
     likelihood, shown = _tips(poses)
     whole = likelihood[shown.all(axis=1)]
-    doubted = (whole < DOUBT).sum(axis=0) > 0.5 * len(whole)
+    count = (whole < DOUBT).sum(axis=0)
+    # A leg that is not there clings to its neighbours, and casts some doubt on them too.
+    doubted = (count > 0.5 * len(whole)) & (count > 0.8 * count.max())
     return [leg for leg, bad in zip(poses.animal.leg_names, doubted, strict=True) if bad]
 
 

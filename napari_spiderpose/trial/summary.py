@@ -35,10 +35,10 @@ def _views(poses: Poses) -> Iterator[str]:
 
 
 def _doubts(poses: Poses) -> Iterator[str]:
-    for leg in unsupported_legs(poses):
+    if legs := unsupported_legs(poses):
         yield (
-            f"Warning: the leg {leg} finds little support in the picture. If the animal has lost "
-            f"it, or a leg next to it, mark that as missing (--missing-legs {leg})."
+            f"Warning: the picture gives little support to {' and '.join(legs)}. If the animal "
+            f"has lost a leg there, mark it as missing (such as --missing-legs {legs[-1]})."
         )
     stretches = doubtful_stretches(poses)
     longest = sorted(stretches, key=lambda s: s.start - s.stop)[:_MOST_LISTED]

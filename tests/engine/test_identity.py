@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import WALK, assert_follows, rendered, tip_errors, tracked
+from scenes import WALK, assert_follows, painted_out, rendered, tip_errors, tracked
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.settings import Settings
@@ -97,8 +97,9 @@ def test_a_long_clip_is_reviewed_in_blocks_that_survive_pauses(monkeypatch):
 def test_a_missing_leg_is_warned_of_until_it_is_declared():
     clip, frames = rendered(replace(WALK, missing_legs=("R4",)))
     unaware = tracked(frames)
-    assert unsupported_legs(unaware) == ["R4"]
-    assert "--missing-legs R4" in "".join(summarise(unaware))
+    # A leg that is not there may lie on its neighbour, and then nothing tells the two apart.
+    assert unsupported_legs(unaware) in (["R4"], ["R3", "R4"])
+    assert "--missing-legs" in "".join(summarise(unaware))
     told = tracked(frames, missing_legs=("r4",))
     assert_follows(clip, told)
     assert not unsupported_legs(told)
@@ -107,8 +108,7 @@ def test_a_missing_leg_is_warned_of_until_it_is_declared():
 
 def test_a_leg_that_vanishes_is_doubted_there_and_found_again():
     clip, frames = rendered(WALK)
-    without = rendered(replace(WALK, missing_legs=("L4",)))[1]
-    poses = tracked(np.concatenate([frames[:15], without[15:20], frames[20:]]))
+    poses = tracked(painted_out(clip, frames, ["L4"], slice(15, 20)))
     (stretch,) = (s for s in doubtful_stretches(poses) if s.stop - s.start > 2)
     assert stretch.part == "L4" and 14 <= stretch.start <= 15 and 20 <= stretch.stop <= 21
     assert f"L4 {stretch.start}–{stretch.stop - 1}" in "".join(summarise(poses))

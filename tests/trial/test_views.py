@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import WALK, tips_of
+from scenes import WALK, painted_out, tips_of
 from scipy.spatial.transform import Rotation
 
 import napari_spiderpose as spiderpose
@@ -91,10 +91,10 @@ def test_cameras_are_matched_by_name_and_may_start_late(ring, tmp_path):
 
 def test_views_that_lose_a_leg_or_the_animal_stop_counting(ring, tmp_path):
     filming, videos = ring
-    maimed = Filming.of(replace(SCENE, missing_legs=("L2", "R3")), filming.calibration)
+    dazzled = filming.clips["cam1"]
     blinded = np.array(list(filming.clips["cam2"].frames()))
     blinded[8:12] = cv2.medianBlur(blinded.max(axis=0), 61)
-    write_video(tmp_path / "cam1.mp4", maimed.clips["cam1"].frames())
+    write_video(tmp_path / "cam1.mp4", painted_out(dazzled, dazzled.frames(), ["L2", "R3"]))
     write_video(tmp_path / "cam2.mp4", blinded)
     given = [videos[0], tmp_path / "cam1.mp4", tmp_path / "cam2.mp4"]
     result = spiderpose.track(given, calibration=beside(videos[0]))

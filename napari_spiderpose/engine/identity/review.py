@@ -21,7 +21,7 @@ from napari_spiderpose.engine.terms import AnglePrior
 # In leg lengths: a leg that moves further than this gives its neighbours in time new guesses.
 _MOVED = 0.04
 # The share of the time that has passed when each round begins, and when the last ends.
-_SCHEDULE = (0.0, 0.5, 0.65, 0.7)
+_SCHEDULE = (0.0, 0.5, 0.62, 0.66, 0.68, 0.7)
 
 
 def review(run: Run, report: Callable[[float], None]) -> list[Step]:
