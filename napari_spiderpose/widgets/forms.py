@@ -54,7 +54,9 @@ def swatch(colour: tuple[int, int, int]) -> QIcon:
     """Make a patch of a leg's colour, to set beside its name."""
     patch = QPixmap(10, 4)
     patch.fill(QColor(*colour))
-    return QIcon(patch)
+    icon = QIcon(patch)
+    icon.addPixmap(patch, QIcon.Mode.Disabled)
+    return icon
 
 
 def optional_number(setting: str, label: str, unit: str, decimals: int) -> FloatSpinBox:

@@ -4,6 +4,7 @@ import napari
 from magicgui.widgets import Container
 
 from napari_spiderpose.widgets.docking import when_undocked
+from napari_spiderpose.widgets.graphics import guard_removals
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow import Workflow
 
@@ -15,6 +16,7 @@ class SpiderPose(Container):
 
     def __init__(self, viewer: napari.Viewer) -> None:
         super().__init__(labels=False)
+        guard_removals()
         self.steps = Steps(viewer)
         self.workflow = Workflow(viewer, self.steps)
         self.append(self.steps.bar.form)

@@ -12,6 +12,7 @@ from napari_spiderpose.trial.colours import coloured_bones
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.scenery import floor_grid, foot_trails, trunk_balls
 from napari_spiderpose.widgets.docking import when_undocked
+from napari_spiderpose.widgets.graphics import guard_removals
 from napari_spiderpose.widgets.layers import as_vectors, restyle, to_napari_3d
 from napari_spiderpose.widgets.pose_layers import draw_bones, draw_joints
 
@@ -44,6 +45,7 @@ class SpaceView:
         self.model, self._followed = _empty_scene(), None
         self._canvas = QtViewer(self.model, show_welcome_screen=False)
         self._canvas.setAcceptDrops(False)
+        guard_removals()
         self._viewer.window.add_dock_widget(
             self._canvas, name="Spider in 3D", area="top", add_vertical_stretch=False
         )

@@ -121,6 +121,9 @@ class VideoPanel:
 
     def _take(self, layer: Image | None) -> None:
         self.cameras.drop(self.cameras.rows)
+        if self._shown is not None and UNITS_KEY in self._shown.metadata:
+            # What the user typed holds for their rig's next video, but a sample's units do not.
+            self.fps.value = self.px_per_mm.value = 0
         self._shown, self.video = layer, None if layer is None else video_of(layer)
         with self.changed.blocked():
             self.region.remove()

@@ -1,3 +1,4 @@
+import shutil
 import threading
 
 import numpy as np
@@ -93,6 +94,13 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
     window.press("Save results")
     window.wait(lambda: "already holds a result" in window.message)
 
+    window.open(shutil.copy(walk_file, tmp_path / "next.mp4"))
+    window.wait(lambda: "Joints" not in layers)
+    window.qtbot.wait(100)  # The canvas is drawn without our layers.
+    assert window.steps.video.video.name == "next" and not layers[walk_file.stem].visible
+    window.steps.video.choose(layers[walk_file.stem])
+    assert_shows_the_animal(window)
+
 
 def test_a_dragged_vertex_is_a_pin_a_deleted_leg_comes_back_and_weights_show(window, walk_file):
     window.dock().open(walk_file).wait(lambda: "Stick spider" in window.viewer.layers)
@@ -159,6 +167,9 @@ def test_the_demo_tracks_the_sample(window):
     window.wait(lambda: "Joints" in window.viewer.layers)
     assert window.session.state is State.TRACKING and len(window.session.poses.tracked)
     assert window.session.trial.settings.fps == 125
+    window.viewer.layers.remove("running_spider")
+    window.wait(lambda: window.session.state is State.NO_VIDEO)
+    assert window.steps.video.values()["fps"] is None, "the sample's rate is not the next video's"
 
 
 def test_coordinates_make_the_round_trip():

@@ -85,6 +85,8 @@ def test_a_second_camera_lies_beside_the_first_and_in_step(window, pair, tmp_pat
     views.menu.actions()[0].trigger()
     views.menu.close()
     (row,) = window.steps.video.cameras.rows
+    row.offset.value = -2
+    assert layers["cam1"].translate[0] == 2
     row.offset.value = 16
     assert "cam1 covers less than half" in window.message
     row.offset.value = LATE
