@@ -24,7 +24,7 @@ class AdvancedPanel:
     def __init__(self) -> None:
         self.method = ComboBox(
             choices=get_args(Settings.model_fields["method"].annotation),
-            value=Settings().method,
+            value=Settings.checked().method,
             tooltip=forms.tooltip_of("method"),
         )
         self.reverse = CheckBox(text="Reverse", tooltip=forms.tooltip_of("reverse"))

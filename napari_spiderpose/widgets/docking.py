@@ -1,13 +1,14 @@
 """Noticing that a dock was closed. napari only takes the widget out of it, and tells nobody."""
 
 from collections.abc import Callable
+from typing import Any
 
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QWidget
 
 
 class _Watch(QObject):
-    def __init__(self, widget: QWidget, slot: Callable[[], None]) -> None:
+    def __init__(self, widget: Any, slot: Callable[[], None]) -> None:
         super().__init__(widget)
         self._slot = slot
         widget.installEventFilter(self)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit
 from psygnal import Signal
 from qtpy.QtCore import Qt
@@ -27,7 +28,10 @@ class ResultsPanel:
         self.summary, self.checks, self._doubts_title = (forms.paragraph() for _ in range(3))
         self.doubts = QListWidget()
         self.space, self.check = forms.button("Show in 3D", ""), forms.button("Check tracking", "")
-        self.folder = FileEdit(mode="d", tooltip="The folder for the tables and the settings.")
+        self.folder = FileEdit(
+            mode=FileDialogMode.EXISTING_DIRECTORY,
+            tooltip="The folder for the tables and the settings.",
+        )
         self.folder.choose_btn.text = "Folder…"
         self.folder.choose_btn.max_width = 70
         self.overlay = CheckBox(

@@ -1,12 +1,14 @@
 """The 3D display: a second napari canvas, with the animal on its floor and its feet's trails."""
 
+from typing import cast
+
 import napari
 import numpy as np
 from napari.components import ViewerModel
 from napari.qt import QtViewer
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QDockWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow
 
 from napari_spiderpose.trial.colours import coloured_bones
 from napari_spiderpose.trial.poses import Poses
@@ -118,7 +120,7 @@ class SpaceView:
 
 def _make_room(dock: QDockWidget) -> int:
     """Take the dock's height from the video alone, and not from the panels at its sides."""
-    window = dock.parent()
+    window = cast("QMainWindow", dock.parent())
     window.setCorner(Qt.Corner.TopLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
     window.setCorner(Qt.Corner.TopRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
     height = round(_SHARE_OF_WINDOW * window.height())

@@ -63,8 +63,9 @@ class Steps:
 def _section(title: str, form: Container, *, expanded: bool = True) -> QCollapsible:
     section = QCollapsible(title)
     section.addWidget(form.native)
-    section.layout().setContentsMargins(0, 0, 0, 0)
-    section.content().layout().setContentsMargins(6, 2, 2, 4)
+    for part, margins in ((section, (0, 0, 0, 0)), (section.content(), (6, 2, 2, 4))):
+        if (layout := part.layout()) is not None:
+            layout.setContentsMargins(*margins)
     if expanded:
         section.expand(animate=False)
     return section

@@ -71,7 +71,8 @@ class StickLayer:
     def _draw(self) -> None:
         if not self.sticks:
             return
-        paths, parts, width = [], [], 1.0
+        parts: list[str] = []
+        paths, width = [], 1.0
         for stick in self.sticks:
             places, lines = to_napari(stick.xy + self._mosaic.corner(stick.view)), _lines(stick)
             paths += [np.insert(places[line], 0, stick.frame, axis=1) for line in lines.values()]

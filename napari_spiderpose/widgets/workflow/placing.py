@@ -1,6 +1,7 @@
 """Finding the animal, and letting the user put the stick spider right."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import napari
 
@@ -37,7 +38,7 @@ class Placing:
         self._video, self._panel = steps.video, steps.animal
         self.layer = StickLayer(viewer)
         self.settled = delayed(_SETTLE_MS, self._on_settled)
-        for signal, slot in [
+        wiring: list[tuple[Any, Callable[..., None]]] = [
             (steps.video.changed, self.find_soon),
             (views.layer.changed, self.find_soon),
             (self._panel.legs_changed, self.find_soon),
@@ -51,7 +52,8 @@ class Placing:
             (self._panel.reset.clicked, self._start_over),
             (self.layer.edited, self._on_edited),
             (session.failed, self._on_failed),
-        ]:
+        ]
+        for signal, slot in wiring:
             signal.connect(slot)
 
     def pins(self, settings: Settings) -> list[Pin]:

@@ -111,8 +111,7 @@ class Session:
 
     def _one_view_track(self, trial: Trial) -> Poses | None:
         """Find a finished track of the first video alone, unless the trial has a better one."""
-        alone = self._trials.get((trial.videos[0],))
-        poses = trial.poses or (alone and alone.poses)
+        poses = trial.poses or self._trials.get((trial.videos[0],), trial).poses
         if poses is None or len(poses.preparation.sources) > 1:
             return None
         return poses if poses.visited[poses.preparation.frames].all() else None

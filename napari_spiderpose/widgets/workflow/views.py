@@ -110,7 +110,7 @@ class Views:
 
     def _outline(self) -> None:
         videos, path = self._video.videos, self._steps.calibrate.path
-        bare = Settings(calibration=path and str(path), offsets=(0,) * len(videos))
+        bare = Settings.checked(calibration=path and str(path), offsets=(0,) * len(videos))
         try:
             footages = chosen_footages(videos, self.rig(bare), bare)
         except SpiderPoseError:

@@ -1,7 +1,9 @@
 """Joining the parts of the work, and keeping them in line with the viewer's layers."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import napari
 from napari.layers import Image
@@ -37,7 +39,7 @@ class Workflow:
         self._layers_settled = delayed(0, self._on_layers_changed)
         # Docking a widget narrows the canvas, which would cut off the picture's sides.
         self._canvas_settled = AfterLayout(viewer.reset_view)
-        self._hooks = [
+        self._hooks: list[tuple[Any, Callable[..., None]]] = [
             (viewer.layers.events.inserted, self._note_layers),
             (viewer.layers.events.removed, self._note_layers),
             (viewer.dims.events.point, self.review.show_frame),
