@@ -16,7 +16,7 @@ DOUBT = 0.5
 """A likelihood below this means: look at this."""
 
 # In leg lengths, and as a share of the outer leg.
-_SHORT, _LEAST_OWN = 0.09, 0.2
+_SHORT, _LEAST_OWN = 0.09, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.nd
     likelihood[animal.legs, -2:] *= expit((_SHORT - short[:, None]) / 0.015)
     # So does a leg that has stuck to its neighbour.
     own = np.max([own_support(view, animal, pose) for view in seen], axis=0)
-    likelihood[animal.legs, -3:] *= expit((own[:, None] - _LEAST_OWN) / 0.05)
+    likelihood[animal.legs, -3:] *= expit((own[:, None] - _LEAST_OWN) / 0.04)
     likelihood[:, 1:] *= certainty[:, None]
     shown = np.concatenate([by_view[..., :1], by_view], axis=-1) > 0.5
     n_views = shown.sum(axis=0)

@@ -17,6 +17,7 @@ from napari_spiderpose.engine.selection import RIVAL, total_costs
 _PIXEL_WORTH = 0.3
 _HABIT, _ECHO = 1.0, 1.0
 _ECHO_SPREAD = 0.08
+_CROSSING, _USUAL_CROSSING_RAD = 20.0, 0.15
 _MOST_COMBINATIONS = 2500
 # In leg lengths. Of candidates whose tips lie closer than this, the second adds little.
 _NEAR_TIP = 0.04
@@ -74,7 +75,7 @@ def _table(
     if len(chain) == len(legs):
         return lists, np.zeros((1,) * len(legs))
     own = _PIXEL_WORTH * options.alone + expected.surprise(run, t, chain, options.nodes)
-    paired = _PIXEL_WORTH * options.paired
+    paired = _PIXEL_WORTH * options.paired + _crossing(run, t, chain, options.nodes)
     most = int(_MOST_COMBINATIONS ** (1 / len(legs)))
     # A leg that lies on its neighbour looks good alone, so judge it beside the other's best answer.
     merit = own.copy()
@@ -83,6 +84,18 @@ def _table(
     tips = options.nodes[:, -1, : run.axes] / run.animal.leg_length
     lists = [_varied(i[np.argsort(merit[i])], tips)[:most] for i in lists]
     return lists, total_costs(lists, own, paired)
+
+
+def _crossing(run: Run, t: int, chain: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Cost each two legs whose tips are far out of order.
+
+    A swap that recurs in every stride would pass for a habit, and only this speaks against it.
+    """
+    x, y, _ = run.local(t, chain, nodes[:, -1:])[:, 0].T
+    bearing = np.arctan2(-x, y)
+    depth = np.clip(bearing[:, None] - bearing - _USUAL_CROSSING_RAD, 0, 0.6)
+    cost = _CROSSING * depth * (chain[:, None] < chain)
+    return cost + cost.T
 
 
 def _varied(ranked: np.ndarray, tips: np.ndarray) -> np.ndarray:

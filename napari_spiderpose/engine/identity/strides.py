@@ -5,7 +5,6 @@ from scipy.ndimage import uniform_filter1d
 
 from napari_spiderpose.engine.identity.run import Run
 
-_N_ECHOES = 2
 _WINDOW_FRAMES = 5
 _NEARBY_FRAMES = 4
 # In leg lengths. A tip further off than this is just different, or one wrong leg would decide.
@@ -13,10 +12,10 @@ _UNLIKE = 0.2
 
 
 def find_echoes(run: Run) -> np.ndarray:
-    """Give the tips (T, echoes, C, 3), as `Run.local` has them, of the frames most like each.
+    """Give the tips (T, 2, C, 3), as `Run.local` has them, of the two frames most like each.
 
-    A frame's mirror image counts too, which halves the strides that a run needs. Tips are NaN
-    where there is no such frame or leg.
+    The second is a mirror image, which is free of the mistakes that one side makes in every
+    stride. Tips are NaN where there is no such frame or leg.
     """
     animal, n = run.animal, len(run)
     tips = run.shapes()[:, :, -1]
@@ -27,14 +26,12 @@ def find_echoes(run: Run) -> np.ndarray:
         if (twin := chain_of.get(opposite[name[0]] + name[1:])) is not None:
             mirrored[:, chain] = tips[:, twin]
     nearby = np.abs(np.arange(n)[:, None] - np.arange(n)) < _NEARBY_FRAMES
-    own, other = (_unlikeness(tips[:, animal.legs], t[:, animal.legs]) for t in (tips, mirrored))
-    unlike, library = np.hstack([own + nearby, other]), np.concatenate([tips, mirrored])
-    echoes = np.empty((n, _N_ECHOES, *tips.shape[1:]))
-    for k in range(_N_ECHOES):
-        best = unlike.argmin(axis=1)
-        echoes[:, k] = np.where(unlike.min(axis=1)[:, None, None] < 1, library[best], np.nan)
-        unlike += np.abs(np.arange(2 * n) - best[:, None]) < _NEARBY_FRAMES
-    return echoes
+    echoes = []
+    for library, barred in ((tips, nearby), (mirrored, False)):
+        unlike = _unlikeness(tips[:, animal.legs], library[:, animal.legs]) + barred
+        found = unlike.min(axis=1)[:, None, None] < 1
+        echoes.append(np.where(found, library[unlike.argmin(axis=1)], np.nan))
+    return np.stack(echoes, axis=1)
 
 
 def _unlikeness(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
