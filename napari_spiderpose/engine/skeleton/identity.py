@@ -23,14 +23,12 @@ _NEAR = 0.025
 # Legs keep their order at the knee. Feet do cross, but not far or for long.
 _KNEE = 0.35
 _KNEES_PER_RAD = 60.0
-_FEET_PER_RAD = 30.0
+_FEET_PER_RAD = 20.0
 _RIVAL = 0.12
 _SAFE_MARGIN = 4.0
 _DOUBTFUL_MARGIN = 20.0
 _CROSSED_RAD = 0.05
-# In the limb's own length. With less skeleton to itself it may just be lying on another, and
-# with its tip nearer to its root it has probably folded up to fit a palp or a stump.
-_LEAST_OWN = 0.12
+# A limb that spans less than this share of its length has probably folded up to fit a palp.
 _FOLDED = 0.38
 _PROBES = np.array([0.25, 0.625, 1.0])
 _SKELETON_POINTS = 250
@@ -53,13 +51,11 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     problem = Problem(limbs.chains, limbs.pulls(), rest.take(limbs.chain), TRUNK_FIXED)
     knees, feet = (_out_of_order(limbs, joints, pose.trunk, share) for share in (_KNEE, 1.0))
     alone, paired = problem.energy(pose) + surprise, _KNEES_PER_RAD * knees + _FEET_PER_RAD * feet
-    claims = []
     for tracing, worth in zip(limbs.tracings, _worths(limbs.tracings), strict=True):
         places = project(tracing.seen, joints)[0]
         claim, value = _claims(tracing, places)
         alone += worth * (_STRAY_COST * _stray_length(tracing, places) - claim @ value)
         paired += worth * (claim * value) @ claim.T
-        claims.append((claim, value))
     choice = choose(limbs.chain, limbs.chains.side, alone, paired)
     chosen = np.array([choice.chosen[limb] for limb in limbs.animal.limbs])
     # A skeleton cannot tell legs that cross from legs that touch, and a guess has no end to show.
@@ -67,8 +63,9 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     is_guessed = (limbs.end[chosen] < 0).all(axis=1)
     needed = np.where(is_crossed | is_guessed, _DOUBTFUL_MARGIN, _SAFE_MARGIN)
     certainty = expit((_margin(limbs, joints[:, -1], chosen, choice.regret) - needed) / 2)
-    own = np.max([_unshared(claim[chosen]) @ value for claim, value in claims], axis=0)
-    return Verdict(chosen, np.minimum(certainty, _plausibility(limbs, joints, chosen, own)))
+    span = np.linalg.norm(joints[chosen, -1, :2] - joints[chosen, 0, :2], axis=1)
+    unfolded = expit(40 * (span / limbs.chains.length[chosen].sum(axis=1) - _FOLDED))
+    return Verdict(chosen, np.minimum(certainty, unfolded))
 
 
 def _worths(tracings: Sequence[Tracing]) -> np.ndarray:
@@ -77,25 +74,11 @@ def _worths(tracings: Sequence[Tracing]) -> np.ndarray:
     return _LEG_WORTH * clarity / np.linalg.norm(clarity)
 
 
-def _plausibility(
-    limbs: Limbs, joints: np.ndarray, chosen: np.ndarray, own: np.ndarray
-) -> np.ndarray:
-    """Doubt the limbs that won only for want of a better place. `own` is in leg lengths."""
-    length = limbs.chains.length[chosen].sum(axis=1)
-    span = np.linalg.norm(joints[chosen, -1, :2] - joints[chosen, 0, :2], axis=1)
-    spare = np.minimum(own * limbs.animal.leg_length / length - _LEAST_OWN, span / length - _FOLDED)
-    return expit(40 * spare)
-
-
 def _margin(limbs: Limbs, tips: np.ndarray, chosen: np.ndarray, regret: np.ndarray) -> np.ndarray:
     """Give the cost by which each limb's best candidate with a tip elsewhere has lost."""
     apart = np.linalg.norm(tips[chosen, None] - tips, axis=-1) / limbs.animal.leg_length
     is_rival = (limbs.chain[chosen, None] == limbs.chain) & (apart > _RIVAL)
     return np.where(is_rival, regret, np.inf).min(axis=1)
-
-
-def _unshared(claim: np.ndarray) -> np.ndarray:
-    return np.maximum(2 * claim - claim.sum(axis=0), 0)
 
 
 def _claims(tracing: Tracing, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
