@@ -49,6 +49,8 @@ def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.nd
     own = np.max([own_support(view, animal, pose) for view in seen], axis=0)
     likelihood[animal.legs, -3:] *= expit((own[:, None] - _LEAST_OWN) / 0.04)
     likelihood[:, 1:] *= certainty[:, None]
+    for pin in (pin for view in seen for pin in view.pins if not pin.tolerance_px):
+        likelihood[animal.nodes[pin.keypoint]] = 1.0
     shown = np.concatenate([by_view[..., :1], by_view], axis=-1) > 0.5
     n_views = shown.sum(axis=0)
     error_px = np.full(n_views.shape, np.nan)

@@ -120,8 +120,8 @@ def observe_all(
         filled = [o.silhouette.sum() / o.leg_px**2 for o in seen]
         seen = [o for o, f in zip(seen, filled, strict=True) if o.pins or f >= 0.2 * max(filled)]
     seen.sort(key=lambda o: -o.steepness)
-    # Of two views, the lower is the only witness to heights, and must keep its say.
-    for o in seen if len(seen) > 2 else []:
+    # One low view cannot stand in for the steep one: its legs are too crowded.
+    for o in seen if len(seen) > 2 else seen[1:]:
         o.fine = replace(o.fine, may_lose_parts=True)
     return seen
 

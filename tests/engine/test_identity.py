@@ -3,7 +3,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import WALK, assert_follows, painted_out, rendered, tip_errors, tracked
+from scenes import (
+    CROSSING,
+    WALK,
+    assert_follows,
+    painted_out,
+    rendered,
+    tip_errors,
+    tips_of,
+    tracked,
+)
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.settings import Settings
@@ -113,6 +122,26 @@ def test_a_leg_that_vanishes_is_doubted_there_and_found_again():
     assert stretch.part == "L4" and 14 <= stretch.start <= 15 and 20 <= stretch.stop <= 21
     assert f"L4 {stretch.start}–{stretch.stop - 1}" in "".join(summarise(poses))
     assert tip_errors(clip, points_2d(poses, 0)[0])[21:].max() < 10
+
+
+def test_an_animal_may_back_up_and_brush_a_wall():
+    clip, frames = rendered(replace(WALK, heading_deg=0))
+    frames = frames.copy()
+    wall = int(np.percentile(clip.xy_px[:, tips_of(clip), 1].max(axis=1), 30))
+    frames[:, wall:] = 35
+    xy = points_2d(tracked(np.concatenate([frames[:24], frames[22:8:-1]])), 0)[0]
+    truth = np.concatenate([clip.xy_px[:24], clip.xy_px[22:8:-1]])
+    error = np.linalg.norm(xy - truth, axis=-1)[:, tips_of(clip)] / WALK.px_per_mm
+    assert error.max() < 0.15 * clip.leg_length_mm
+
+
+@pytest.mark.parametrize("stop", [1, 2, 3])
+def test_a_run_of_a_few_frames_is_reviewed_too(stop):
+    clip, frames = rendered(CROSSING)
+    start = len(frames) // 2
+    xy = points_2d(tracked(frames, frames=(start, start + stop)), 0)[0]
+    assert np.flatnonzero(np.isfinite(xy[:, 0, 0])).tolist() == list(range(start, start + stop))
+    assert np.nanmedian(np.abs(xy - clip.xy_px)) < 1.5
 
 
 def test_the_checks_measure_agreement_and_jitter():

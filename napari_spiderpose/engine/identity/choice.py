@@ -14,7 +14,7 @@ from napari_spiderpose.engine.identity.viterbi import regrets
 from napari_spiderpose.engine.selection import RIVAL, total_costs
 
 # Neighbouring pixels repeat one another's errors, so their energy is worth less than its nats.
-_PIXEL_WORTH = 0.3
+_PIXEL_WORTH = 0.2
 _HABIT, _ECHO = 1.0, 1.0
 _ECHO_SPREAD = 0.08
 _CROSSING, _USUAL_CROSSING_RAD = 20.0, 0.15
