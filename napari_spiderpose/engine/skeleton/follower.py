@@ -22,6 +22,7 @@ from napari_spiderpose.engine.terms import AnglePrior, pin_terms
 _LEAST_ON_ANIMAL = 0.5
 # How a limb is matched to the skeletons depends on how it is bent, and the reverse.
 _ROUNDS = 2
+_FAR = 0.3
 # How much of the trunk's last move to expect again. Its height and tilt only wobble.
 _MOMENTUM = np.array([1, 1, 0, 0.5, 0, 0])
 
@@ -57,7 +58,10 @@ class SkeletonFollower:
         animal = self._animal
         ends = locate_ends(tracings, animal.leg_length)
         limbs, tips = propose(tracings, animal, pose, ends, expected)
-        tried = Pose(pose.trunk, pose.angles[limbs.chain])
+        # A limb that has far to go was probably wrong, and its last shape would only mislead.
+        way = np.linalg.norm(tips - joint_positions(animal.chains, pose)[limbs.chain, -1], axis=1)
+        afresh = way[:, None] > _FAR * animal.leg_length
+        tried = Pose(pose.trunk, np.where(afresh, limbs.chains.rest, pose.angles[limbs.chain]))
         joints = limbs.reaching(tried, tips)
         for _ in range(_ROUNDS):
             tried = limbs.within_limits(limbs.corrected(joints), tried, self._rest)

@@ -10,6 +10,7 @@ from napari_spiderpose.engine.skeleton.evolution import convex_corners
 # In leg lengths. A spur passes as a limb from about two thirds of this length.
 _LEAST_RELEVANCE = 0.1
 _CORNER_TO_END = 0.04
+_LONGEST_SPUR = 0.15
 
 
 def pruned_skeleton(silhouette: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:
@@ -31,6 +32,8 @@ def pruned_skeleton(silhouette: np.ndarray, leg_px: float) -> tuple[np.ndarray, 
         loose, wanted = (branch[xy[:, 1], xy[:, 0]] for xy in (_loose_ends(skeleton), ends))
         is_spur = np.zeros(branch.max() + 1, bool)
         is_spur[np.setdiff1d(loose, wanted)] = True
+        # A hooked or forked foot may miss its corner, which must not cost the whole leg.
+        is_spur &= np.bincount(branch.ravel()) < _LONGEST_SPUR * leg_px
         skeleton = skeletonize(skeleton & ~is_spur[branch])
     return skeleton, ends
 
