@@ -126,7 +126,7 @@ def test_legs_that_have_traded_feet_trade_back():
     assert errors(clip, steps[1])[:, -1].max() < 5
 
 
-def test_a_leg_that_no_view_shows_is_doubted_and_the_others_keep_their_places():
+def test_a_leg_that_no_view_shows_is_doubted_with_any_neighbour_that_it_displaces():
     clip, ready = filmed("one")
     legs = clip.animal.legs
 
@@ -138,7 +138,7 @@ def test_a_leg_that_no_view_shows_is_doubted_and_the_others_keep_their_places():
     for step in followed(repainted(ready, paint)):
         doubted = step.rating.likelihood[legs, -1] < DOUBT
         assert doubted[0] and not doubted[3:].any()
-        assert errors(clip, step, 2)[1:, -1].max() < 15
+        assert errors(clip, step, 2)[~doubted, -1].max() < 8
 
 
 def test_an_empty_frame_has_no_pose_unless_it_is_pinned():
