@@ -24,7 +24,7 @@ def rendered(scene):
     return clip, np.array(list(clip.frames()))
 
 
-def tracked(frames, pins=(), **settings):
+def tracked(frames, /, pins=(), **settings):
     trial = Trial([ArrayVideo(frames, "top")])
     trial.configure(Settings(**settings), pins)
     return trial.track()
