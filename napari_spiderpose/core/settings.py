@@ -27,42 +27,51 @@ class Weights(_Checked):
     """Factors on the weights that the footage suggests for the energy's four terms."""
 
     likelihood: Annotated[float, Field(ge=0.1, le=10)] = Field(
-        1.0, description="Trust in each pixel's difference from the background."
+        default=1.0, description="Trust in each pixel's difference from the background."
     )
-    contrast: Weight = Field(1.0, description="Cost of an outline where the picture has no edge.")
-    ising: Weight = Field(1.0, description="Cost of any outline. Raise it to drop specks.")
-    shape: Weight = Field(1.0, description="Pull of the stick spider on the segmentation.")
+    contrast: Weight = Field(
+        default=1.0, description="Cost of an outline where the picture has no edge."
+    )
+    ising: Weight = Field(default=1.0, description="Cost of any outline. Raise it to drop specks.")
+    shape: Weight = Field(default=1.0, description="Pull of the stick spider on the segmentation.")
 
 
 class Settings(_Checked):
     """What to track, and how."""
 
-    body: str = Field("dolomedes", description="A built-in body, or the path of a body file.")
-    fps: float | None = Field(
-        None, gt=0, description="The rate at which the camera recorded, not the playback rate."
+    body: str = Field(
+        default="dolomedes", description="A built-in body, or the path of a body file."
     )
-    px_per_mm: float | None = Field(None, gt=0, description="The picture's scale on the floor.")
-    calibration: str | None = Field(None, description="The path of a calibration file.")
+    fps: float | None = Field(
+        default=None,
+        gt=0,
+        description="The rate at which the camera recorded, not the playback rate.",
+    )
+    px_per_mm: float | None = Field(
+        default=None, gt=0, description="The picture's scale on the floor."
+    )
+    calibration: str | None = Field(default=None, description="The path of a calibration file.")
     offsets: tuple[int, ...] = Field(
-        (), description="For each video, its frame that shows one and the same instant."
+        default=(), description="For each video, its frame that shows one and the same instant."
     )
     frames: tuple[int, int | None] = Field(
-        (0, None), description="The first frame to track, and the one to stop before."
+        default=(0, None), description="The first frame to track, and the one to stop before."
     )
     region: Box | None = Field(
-        None, description="Look only inside x0, y0, x1, y1 (the last two excluded)."
+        default=None, description="Look only inside x0, y0, x1, y1 (the last two excluded)."
     )
     view_regions: dict[str, Box] = Field(
-        {}, description="Regions for some views, in place of the calibration's."
+        default={}, description="Regions for some views, in place of the calibration's."
     )
     near: tuple[float, float] | None = Field(
-        None, description="Pick the animal closest to this pixel in the first frame."
+        default=None, description="Pick the animal closest to this pixel in the first frame."
     )
-    missing_legs: tuple[str, ...] = Field((), description="Legs that this animal has lost.")
-    from_below: bool = Field(False, description="The camera sees the animal's underside.")
-    reverse: bool = Field(False, description="Start at the end and work back.")
+    missing_legs: tuple[str, ...] = Field(default=(), description="Legs that this animal has lost.")
+    from_below: bool = Field(default=False, description="The camera sees the animal's underside.")
+    reverse: bool = Field(default=False, description="Start at the end and work back.")
     method: Literal["posecut", "skeleton"] = Field(
-        "posecut", description="Fit to the pixels, or to the ends of the silhouettes' skeletons."
+        default="posecut",
+        description="Fit to the pixels, or to the ends of the silhouettes' skeletons.",
     )
     weights: Weights = Weights()
 

@@ -43,7 +43,8 @@ def shape_log_odds(distance: np.ndarray, softness: float) -> np.ndarray:
 
 def is_compiled() -> bool:
     """Tell whether numba has the pixel loops ready, in this process or in its cache."""
-    return bool(_cost.signatures) or any(Path(_cost.stats.cache_path).glob("shape_prior._cost*"))
+    cache = Path(_cost.stats.cache_path or "")
+    return bool(_cost.signatures) or any(cache.glob("shape_prior._cost*"))
 
 
 class Canvas:
@@ -213,7 +214,7 @@ def _overlaps(
     overlaps = np.zeros((len(discs), len(discs)))
     # Each pixel keeps a linked list of the chains that claim it.
     latest = np.full(distance.size, -1, np.int32)
-    claims = [(0, 0.0, 0)]
+    claims = [(0, 0.0, np.int64(0))]
     for c in range(len(discs)):
         for i in range(_draw(discs, solid, c, c + 1, softness, distance, owner, touched, before)):
             y, x = divmod(touched[i], np.int32(distance.shape[1]))

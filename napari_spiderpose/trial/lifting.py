@@ -45,6 +45,6 @@ def _hints(names: Sequence[str], xy: np.ndarray, likelihood: np.ndarray) -> list
         tolerance = _TOLERANCE * float(np.ptp(xy[frame, sure[frame]], axis=0).max())
         hints += [
             Pin(frame, names[i], float(xy[frame, i, 0]), float(xy[frame, i, 1]), "", tolerance)
-            for i in np.flatnonzero(sure[frame])
+            for i in np.flatnonzero(sure[frame]).tolist()
         ]
     return hints

@@ -41,9 +41,13 @@ class Poses:
     ) -> "Poses":
         """Make room for a run."""
         n, animal = videos[0].n_frames, ready.animal
-        shapes = [(TRUNK_DOF,), animal.chains.rest.shape, *[(len(animal.plan.keypoints),)] * 3]
-        tables = (np.full((n, *shape), np.nan) for shape in shapes)
-        return cls(ready, settings, pins, videos, np.zeros(n, bool), *tables)
+        trunk = np.full((n, TRUNK_DOF), np.nan)
+        angles = np.full((n, *animal.chains.rest.shape), np.nan)
+        likelihood, error_px, n_views = np.full((3, n, len(animal.plan.keypoints)), np.nan)
+        visited = np.zeros(n, bool)
+        return cls(
+            ready, settings, pins, videos, visited, trunk, angles, likelihood, error_px, n_views
+        )
 
     @property
     def animal(self) -> Individual:

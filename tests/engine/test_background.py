@@ -13,7 +13,7 @@ from napari_spiderpose.video.array import ArrayVideo
 
 def learned(frames):
     footage = Footage(ArrayVideo(frames, "top"), (0, 0, *frames.shape[:0:-1]))
-    seen = survey(footage, range(len(frames)), quietly)
+    (seen,) = survey([footage], range(len(frames)), quietly)
     background = estimate_background(seen, None)
     return background, frames_with_animal(seen, background, range(len(frames)))
 

@@ -43,12 +43,15 @@ def test_varied_scenes_keep_their_promises(kind, seed):
     scene = varied_scene(seed, kind)
     clip = simulate(scene)
     assert scene == varied_scene(seed, kind)
-    assert 100 <= len(clip) <= 140 and scene.width <= 1024 and scene.height <= 768
+    assert (56 if kind == "ring" else 100) <= len(clip) <= 140
+    assert scene.width <= 1024 and scene.height <= 768
     assert 70 <= clip.leg_length_mm * scene.px_per_mm <= 190
-    if kind in ("bench", "circuit"):
-        assert clip.in_view.all()
+    shown = clip.in_view[:, np.isfinite(clip.xy_px[0, :, 0])]
+    assert (~np.isfinite(clip.xy_px[0, :, 0])).sum() == 8 * (kind == "maimed")
+    if kind in ("bench", "circuit", "ring"):
+        assert shown.all()
     else:
-        assert not clip.in_view[[0, -1]].any() and clip.in_view.all(axis=1).sum() >= 20
+        assert not shown[[0, -1]].any() and shown.all(axis=1).sum() >= 20
     middle = len(clip) // 2
     frame, (x, y) = clip.frame(middle), clip.xy_px[middle, :2].mean(axis=0).astype(int)
     assert (frame[y, x] > np.median(frame)) == (kind == "bright")

@@ -66,6 +66,7 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
     np.testing.assert_allclose(stick_xy(window), found + [6, 4], atol=1)
 
     window.press("Track")
+    window.wait(lambda: len(gate.frames) == 10)
     window.wait(lambda: "Joints" in layers and current_frame(window.viewer) == gate.frames[8])
     assert isinstance(layers["Joints"], Points) and isinstance(layers["Segmentation"], Labels)
     assert_shows_the_animal(window)

@@ -49,7 +49,7 @@ def learn_habits(run: Run) -> dict[int, Habit]:
     shapes, animal = run.shapes(), run.animal
     sound = np.array([record.likelihood >= DOUBT for record in run.records])
     numbers = np.array([name[1:] for name in animal.leg_names])
-    habits = {}
+    habits: dict[int, Habit] = {}
     for number in set(numbers):
         pair = animal.legs[numbers == number]
         frames, member = np.nonzero(sound[:, pair])

@@ -38,7 +38,9 @@ def _unlikeness(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """Compare every frame with every other, from 0 to below 1, together with their neighbours."""
     n, n_legs = ours.shape[:2]
     a, b = (tips[..., 0] + 1j * tips[..., 1] for tips in (ours, theirs))
-    apart = sum(np.fmin(np.abs(a[:, None, leg] - b[:, leg]), _UNLIKE) for leg in range(n_legs))
+    apart = np.zeros((n, n))
+    for leg in range(n_legs):
+        apart += np.fmin(np.abs(a[:, None, leg] - b[:, leg]), _UNLIKE)
     # Shearing turns the diagonals, along which both frames advance, into columns.
     rows, columns = np.arange(n)[:, None], np.arange(n)
     sheared = uniform_filter1d(apart[rows, (columns + rows) % n], _WINDOW_FRAMES, axis=0)
