@@ -52,13 +52,14 @@ def choose_path(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the chosen options (T, legs), and the nats by which each one's best rival lost."""
     tables = [_table(run, t, legs, frame, expected) for t, frame in enumerate(options)]
+    costs = [worth * cost for worth, (_, cost) in zip(run.novelty(), tables, strict=True)]
     tips = [[o.nodes[i, -1] for i in lists] for o, (lists, _) in zip(options, tables, strict=True)]
     moves = [
         [expected.footsteps.surprise(run, t, a[:, None], b) for a, b in zip(now, then, strict=True)]
         for t, (now, then) in enumerate(zip(tips, tips[1:], strict=False))
     ]
     chosen, margin = np.zeros((len(run), len(legs)), int), np.zeros((len(run), len(legs)))
-    for t, regret in enumerate(regrets([cost for _, cost in tables], moves)):
+    for t, regret in enumerate(regrets(costs, moves)):
         for leg, best in enumerate(np.unravel_index(regret.argmin(), regret.shape)):
             apart = np.linalg.norm((tips[t][leg] - tips[t][leg][best])[:, : run.axes], axis=1)
             rivals = np.compress(apart > RIVAL * run.animal.leg_length, regret, axis=leg)

@@ -46,25 +46,26 @@ class Habit:
 
 def learn_habits(run: Run) -> dict[int, Habit]:
     """Give, by chain, the habit of each leg whose pair has been seen often enough."""
-    shapes, animal = run.shapes(), run.animal
+    shapes, animal, novelty = run.shapes(), run.animal, run.novelty()
     sound = np.array([record.likelihood >= DOUBT for record in run.records])
     numbers = np.array([name[1:] for name in animal.leg_names])
     habits: dict[int, Habit] = {}
     for number in set(numbers):
         pair = animal.legs[numbers == number]
         frames, member = np.nonzero(sound[:, pair])
-        if len(frames) >= _LEAST_EXAMPLES:
+        if novelty[frames].sum() >= _LEAST_EXAMPLES:
             at = frames, pair[member]
-            habits |= dict.fromkeys(
-                pair.tolist(), _fit(frames, shapes[at], run.angles[at], run.axes)
-            )
+            habit = _fit(frames, novelty[frames], shapes[at], run.angles[at], run.axes)
+            habits |= dict.fromkeys(pair.tolist(), habit)
     return habits
 
 
-def _fit(frames: np.ndarray, shapes: np.ndarray, angles: np.ndarray, axes: int) -> Habit:
+def _fit(
+    frames: np.ndarray, worth: np.ndarray, shapes: np.ndarray, angles: np.ndarray, axes: int
+) -> Habit:
     centre = shapes[:, -1].mean(axis=0)
     design, nodes = _regression(shapes, centre, axes)
-    n, weight = nodes.shape[1], np.ones((len(nodes), 1))
+    n, weight = nodes.shape[1], worth[:, None]
     ridge = _RIDGE * np.diag([0.0, *[1.0] * (design.shape[1] - 1)])
     # Reweighting makes this a Student's t fit, which the first pass's mistakes cannot bend.
     for _ in range(6):
@@ -74,7 +75,7 @@ def _fit(frames: np.ndarray, shapes: np.ndarray, angles: np.ndarray, axes: int) 
         covariance = (residual * weight).T @ residual / weight.sum() + _NOISE**2 * np.eye(n)
         whitening = np.linalg.cholesky(np.linalg.inv(covariance))
         squared = np.sum((residual @ whitening) ** 2, axis=1)
-        weight = 1 / (1 + squared[:, None] / n) ** 2
+        weight = worth[:, None] / (1 + squared[:, None] / n) ** 2
     usual = squared <= np.percentile(squared, 75)
     examples = frames[usual], shapes[usual, -1], angles[usual]
     return Habit(axes, centre, coefficients, whitening, *examples)

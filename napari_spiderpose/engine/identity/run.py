@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from napari_spiderpose.body.chains import Pose, joint_positions, trunk_rotation
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.proposals import Candidates
 from napari_spiderpose.engine.sight import PackedSight, Sight
+
+# In leg lengths: frames in which no tip is further apart than this show the same thing.
+_ALIKE = 0.03
 
 
 @dataclass(eq=False)
@@ -81,6 +85,15 @@ class Run:
         """Give every node of every frame as `local` does, shaped (T, C, N, 3)."""
         relative = self.nodes - self.places[:, None, None]
         return relative @ self.turns[:, None] * self._folding(np.arange(self.nodes.shape[1]))
+
+    def novelty(self) -> np.ndarray:
+        """Give each frame's worth (T,) as evidence: those that look alike share one between them.
+
+        A stop repeats one picture, and would otherwise turn a slight preference into a certainty.
+        """
+        tips = self.nodes[:, self.animal.legs, -1, :2] / self.animal.leg_length
+        apart = np.max([cdist(tip, tip) for tip in tips.swapaxes(0, 1)], axis=0)
+        return 1 / np.sum(apart < _ALIKE, axis=1)
 
     def _folding(self, chain: np.ndarray) -> np.ndarray:
         side = self.animal.chains.side[chain]

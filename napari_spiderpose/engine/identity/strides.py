@@ -17,7 +17,7 @@ def find_echoes(run: Run) -> np.ndarray:
     The second is a mirror image, which is free of the mistakes that one side makes in every
     stride. Tips are NaN where there is no such frame or leg.
     """
-    animal, n = run.animal, len(run)
+    animal = run.animal
     tips = run.shapes()[:, :, -1]
     opposite = {"L": "R", "R": "L"}
     chain_of = dict(zip(animal.leg_names, animal.legs, strict=True))
@@ -25,7 +25,8 @@ def find_echoes(run: Run) -> np.ndarray:
     for name, chain in chain_of.items():
         if (twin := chain_of.get(opposite[name[0]] + name[1:])) is not None:
             mirrored[:, chain] = tips[:, twin]
-    nearby = np.abs(np.arange(n)[:, None] - np.arange(n)) < _NEARBY_FRAMES
+    clock = np.cumsum(run.novelty())
+    nearby = np.abs(clock[:, None] - clock) < _NEARBY_FRAMES - 0.5
     echoes = []
     for library, barred in ((tips, nearby), (mirrored, False)):
         unlike = _unlikeness(tips[:, animal.legs], library[:, animal.legs]) + barred
