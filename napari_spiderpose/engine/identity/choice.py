@@ -30,11 +30,12 @@ class Expectations:
     habits: Mapping[int, Habit]
     footsteps: Footsteps
     echoes: np.ndarray
+    novelty: np.ndarray
 
     @classmethod
     def learned(cls, run: Run) -> "Expectations":
         """Learn from the poses as they are."""
-        return cls(learn_habits(run), Footsteps.learned(run), find_echoes(run))
+        return cls(learn_habits(run), Footsteps.learned(run), find_echoes(run), run.novelty())
 
     def surprise(self, run: Run, t: int, chain: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Cost legs (K, N, 3) in one frame, by their shapes and by the other strides."""
@@ -52,7 +53,7 @@ def choose_path(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the chosen options (T, legs), and the nats by which each one's best rival lost."""
     tables = [_table(run, t, legs, frame, expected) for t, frame in enumerate(options)]
-    costs = [worth * cost for worth, (_, cost) in zip(run.novelty(), tables, strict=True)]
+    costs = [worth * cost for worth, (_, cost) in zip(expected.novelty, tables, strict=True)]
     tips = [[o.nodes[i, -1] for i in lists] for o, (lists, _) in zip(options, tables, strict=True)]
     moves = [
         [expected.footsteps.surprise(run, t, a[:, None], b) for a, b in zip(now, then, strict=True)]

@@ -18,6 +18,7 @@ from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pull
 # How far a refitted leg may stray from the example that it started as.
 _STRAY_RAD = 0.15
 _SAME = 0.02
+_DONORS = np.array([-6, -3, -1, 1, 3, 6])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +47,18 @@ def guessed_tips(run: Run, t: int, legs: np.ndarray, echoes: np.ndarray) -> np.n
         order[ahead], order[ahead + 1] = ahead + 1, ahead
         guesses.append(tips[t, order])
     for way in (-1, 1):
-        if 0 <= t + way < len(run):
-            guesses.append(tips[t + way])
         if 0 <= t + 2 * way < len(run):
             guesses.append(2 * tips[t + way] - tips[t + 2 * way])
     if 0 < t < len(run) - 1:
         guesses.append((tips[t - 1] + tips[t + 1]) / 2)
     guesses += [run.world(t, legs, echo[legs, None])[:, 0] for echo in echoes[t]]
     return np.where(np.isnan(guesses), tips[t], guesses)
+
+
+def donor_frames(clock: np.ndarray, t: int) -> list[int]:
+    """Give frames a little before and after, by a clock that stands still when the animal does."""
+    wanted = clock[t] + _DONORS
+    return sorted(set(np.abs(clock - wanted[:, None]).argmin(axis=1).tolist()) - {t})
 
 
 class SideEnergy:
@@ -70,10 +75,17 @@ class SideEnergy:
             level: level.drawn(*fixed) for view in seen for level in (view.wide, view.coarse)
         }
 
-    def aimed(self, tips: np.ndarray, habits: Mapping[int, Habit]) -> Candidates:
-        """Bring the legs to each guess (guesses, legs, 3), and let them settle there together."""
-        animal, which = self._animal, np.tile(self._legs, len(tips))
-        seeds = self._seeds(tips, habits)
+    def aimed(
+        self, tips: np.ndarray, habits: Mapping[int, Habit], donors: Sequence[int]
+    ) -> Candidates:
+        """Bring the legs to each guess (guesses, legs, 3), and let them settle there together.
+
+        The legs of the `donors`, which are other frames, are tried too, in their own shapes.
+        """
+        run, legs = self._run, self._legs
+        seeds = np.concatenate([self._seeds(tips, habits), *(run.angles[u, legs] for u in donors)])
+        tips = np.concatenate([tips, run.nodes[list(donors)][:, legs, -1]])
+        animal, which = self._animal, np.tile(legs, len(tips))
         prior = self._rest.take(which).also_near(seeds, _STRAY_RAD)
         stiffness = np.array([1, 1, float(self._run.axes == 3)]) / animal.leg_length**2
         firm, loose = (

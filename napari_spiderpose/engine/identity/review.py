@@ -9,7 +9,12 @@ from scipy.ndimage import binary_dilation
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.confidence import rate
 from napari_spiderpose.engine.identity.choice import Expectations, choose_path
-from napari_spiderpose.engine.identity.options import Options, SideEnergy, guessed_tips
+from napari_spiderpose.engine.identity.options import (
+    Options,
+    SideEnergy,
+    donor_frames,
+    guessed_tips,
+)
 from napari_spiderpose.engine.identity.refine import refine
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.identity.suspicion import certainties, suspects
@@ -64,7 +69,11 @@ def _more_options(
 ) -> Options:
     record = run.records[t]
     energy = SideEnergy(run, t, legs, record.seen(), rest)
-    aimed = energy.aimed(guessed_tips(run, t, legs, expected.echoes), expected.habits)
+    aimed = energy.aimed(
+        guessed_tips(run, t, legs, expected.echoes),
+        expected.habits,
+        donor_frames(np.cumsum(expected.novelty), t),
+    )
     spare = record.spare.take(np.isin(record.spare.chain, legs))
     return energy.judged(Candidates.joined([known.candidates, aimed, spare]))
 
