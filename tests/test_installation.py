@@ -49,12 +49,15 @@ def test_an_installed_copy_tracks_and_napari_finds_it(repository, walk_file, tmp
         (requirement,) = tmp_path.glob("*.whl")
     site = tmp_path / "site"
     run(*pip, "install", *offline, "--target", site, requirement)
-    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    # Each copy compiles its own pixel loops, and optimising them would take most of the time.
+    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"}}
     assert run(sys.executable, "-c", DISCOVER, **away).split() == [
         str(site / "napari_spiderpose/__init__.py"),
         "SpiderPose",
         "1",
     ]
-    said = run(site / "bin/spiderpose", "track", walk_file, "--out", "out", **away)
-    assert "Tracked 36 of 36" in said
+    said = run(
+        site / "bin/spiderpose", "track", walk_file, "--frames", "0:3", "--out", "out", **away
+    )
+    assert "Tracked 3 of 3" in said
     assert (tmp_path / "out/angles.csv").exists()

@@ -17,6 +17,8 @@ from scenes import (
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.identity import backlog
+from napari_spiderpose.engine.identity.options import donor_frames
+from napari_spiderpose.engine.identity.run import Record, Run
 from napari_spiderpose.engine.identity.viterbi import regrets
 from napari_spiderpose.engine.sweep import Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
@@ -76,6 +78,16 @@ def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():
     for step in held.settle(lambda share: None):
         poses.record(step)
     assert_follows(clip, poses, lost_percent=0)
+
+
+def test_a_stop_counts_as_one_frame_and_borrows_legs_from_beyond_it():
+    animal = WALK.individual()
+    places = 0.1 * animal.leg_length * np.r_[0:10, [10] * 30, 11:21]
+    records = [Record(t, animal.standing(x), [], None, None) for t, x in enumerate(places)]
+    novelty = Run(animal, records).novelty()
+    assert novelty[10:40].sum() == pytest.approx(1) and (novelty[:10] == 1).all()
+    donors = donor_frames(novelty, 25)
+    assert min(donors) < 8 and max(donors) > 42
 
 
 def test_legs_that_cross_in_a_sprint_keep_their_names():

@@ -18,6 +18,7 @@ from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pull
 # How far a refitted leg may stray from the example that it started as.
 _STRAY_RAD = 0.15
 _SAME = 0.02
+# The frames, counted from this one, whose legs are tried in it.
 _DONORS = np.array([-6, -3, -1, 1, 3, 6])
 
 
@@ -55,8 +56,9 @@ def guessed_tips(run: Run, t: int, legs: np.ndarray, echoes: np.ndarray) -> np.n
     return np.where(np.isnan(guesses), tips[t], guesses)
 
 
-def donor_frames(clock: np.ndarray, t: int) -> list[int]:
+def donor_frames(novelty: np.ndarray, t: int) -> list[int]:
     """Give frames a little before and after, by a clock that stands still when the animal does."""
+    clock = np.cumsum(novelty)
     wanted = clock[t] + _DONORS
     return sorted(set(np.abs(clock - wanted[:, None]).argmin(axis=1).tolist()) - {t})
 

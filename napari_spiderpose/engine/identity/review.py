@@ -69,11 +69,8 @@ def _more_options(
 ) -> Options:
     record = run.records[t]
     energy = SideEnergy(run, t, legs, record.seen(), rest)
-    aimed = energy.aimed(
-        guessed_tips(run, t, legs, expected.echoes),
-        expected.habits,
-        donor_frames(np.cumsum(expected.novelty), t),
-    )
+    tips = guessed_tips(run, t, legs, expected.echoes)
+    aimed = energy.aimed(tips, expected.habits, donor_frames(expected.novelty, t))
     spare = record.spare.take(np.isin(record.spare.chain, legs))
     return energy.judged(Candidates.joined([known.candidates, aimed, spare]))
 
