@@ -49,8 +49,7 @@ def test_an_installed_copy_tracks_and_napari_finds_it(repository, walk_file, tmp
         (requirement,) = tmp_path.glob("*.whl")
     site = tmp_path / "site"
     run(*pip, "install", *offline, "--target", site, requirement)
-    # Each copy compiles its own pixel loops, and optimising them would take most of the time.
-    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"}}
+    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert run(sys.executable, "-c", DISCOVER, **away).split() == [
         str(site / "napari_spiderpose/__init__.py"),
         "SpiderPose",

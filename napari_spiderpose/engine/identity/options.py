@@ -18,6 +18,8 @@ from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pull
 # How far a refitted leg may stray from the example that it started as.
 _STRAY_RAD = 0.15
 _SAME = 0.02
+# Knees do cross now and then, and here footsteps and habits can tell that from a swap.
+_ORDER = 0.3
 # The frames, counted from this one, whose legs are tried in it.
 _DONORS = np.array([-6, -3, -1, 1, 3, 6])
 
@@ -112,7 +114,7 @@ class SideEnergy:
         alone = Problem(chains, terms, self._rest.take(which), TRUNK_FIXED).energy(pose)
         nodes = nodes_of(chains, pose)
         kept = distinct(which, nodes[..., : self._run.axes], alone, _SAME * animal.leg_length)
-        nodes, paired = nodes[kept], disorder(animal, which[kept], nodes[kept], self._pose)
+        nodes, paired = nodes[kept], _ORDER * disorder(animal, which[kept], nodes[kept], self._pose)
         for level in (view.coarse for view in self._seen):
             discs = level.discs(nodes)[0]
             paired += level.weight * self._beside[level].overlaps(
