@@ -39,9 +39,8 @@ def unsupported_legs(poses: Poses) -> list[str]:
     """List the legs that were doubted in most of the frames that show the whole animal."""
     likelihood, shown = _tips(poses)
     whole = likelihood[shown.all(axis=1)]
-    count = (whole < DOUBT).sum(axis=0)
-    # A leg that is not there clings to its neighbours, and casts some doubt on them too.
-    doubted = (count > 0.5 * len(whole)) & (count > 0.8 * count.max())
+    # A leg that is not there shares its neighbour's limb, and either may be the more doubted.
+    doubted = (whole < DOUBT).sum(axis=0) > 0.5 * len(whole)
     return [leg for leg, bad in zip(poses.animal.leg_names, doubted, strict=True) if bad]
 
 
