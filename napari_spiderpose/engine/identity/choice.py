@@ -35,7 +35,9 @@ class Expectations:
     @classmethod
     def learned(cls, run: Run) -> "Expectations":
         """Learn from the poses as they are."""
-        return cls(learn_habits(run), Footsteps.learned(run), find_echoes(run), run.novelty())
+        novelty = run.novelty()
+        habits, echoes = learn_habits(run, novelty), find_echoes(run, novelty)
+        return cls(habits, Footsteps.learned(run), echoes, novelty)
 
     def surprise(self, run: Run, t: int, chain: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Cost legs (K, N, 3) in one frame, by their shapes and by the other strides."""

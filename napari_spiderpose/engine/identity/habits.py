@@ -44,9 +44,9 @@ class Habit:
         return self.angles[(apart + 0.05 * (np.abs(self.frames - t) < _NEARBY_FRAMES)).argmin(1)]
 
 
-def learn_habits(run: Run) -> dict[int, Habit]:
+def learn_habits(run: Run, novelty: np.ndarray) -> dict[int, Habit]:
     """Give, by chain, the habit of each leg whose pair has been seen often enough."""
-    shapes, animal, novelty = run.shapes(), run.animal, run.novelty()
+    shapes, animal = run.shapes(), run.animal
     sound = np.array([record.likelihood >= DOUBT for record in run.records])
     numbers = np.array([name[1:] for name in animal.leg_names])
     habits: dict[int, Habit] = {}

@@ -11,7 +11,7 @@ _NEARBY_FRAMES = 4
 _UNLIKE = 0.2
 
 
-def find_echoes(run: Run) -> np.ndarray:
+def find_echoes(run: Run, novelty: np.ndarray) -> np.ndarray:
     """Give the tips (T, 2, C, 3), as `Run.local` has them, of the two frames most like each.
 
     The second is a mirror image, which is free of the mistakes that one side makes in every
@@ -25,7 +25,7 @@ def find_echoes(run: Run) -> np.ndarray:
     for name, chain in chain_of.items():
         if (twin := chain_of.get(opposite[name[0]] + name[1:])) is not None:
             mirrored[:, chain] = tips[:, twin]
-    clock = np.cumsum(run.novelty())
+    clock = np.cumsum(novelty)
     nearby = np.abs(clock[:, None] - clock) < _NEARBY_FRAMES - 0.5
     echoes = []
     for library, barred in ((tips, nearby), (mirrored, False)):
