@@ -55,8 +55,6 @@ def test_an_installed_copy_tracks_and_napari_finds_it(repository, walk_file, tmp
         "SpiderPose",
         "1",
     ]
-    said = run(
-        site / "bin/spiderpose", "track", walk_file, "--frames", "0:3", "--out", "out", **away
-    )
-    assert "Tracked 3 of 3" in said
+    said = run(site / "bin/spiderpose", "track", walk_file, "--out", "out", **away)
+    assert "Tracked 36 of 36" in said
     assert (tmp_path / "out/angles.csv").exists()
