@@ -3,12 +3,15 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 
-from napari_spiderpose.cli import calibrate, track
 from napari_spiderpose.core.errors import SpiderPoseError
 
 BAD_INPUT, INTERRUPTED = 2, 130
+# In the order of the work. Each is a module of this package.
+_COMMANDS = "info calibrate track batch gait study export curve simulate stability"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,8 +21,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("napari-spiderpose"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    track.add_command(commands)
-    calibrate.add_command(commands)
+    for name in _COMMANDS.split():
+        if find_spec(module := f"{__package__}.{name}"):
+            import_module(module).add_command(commands)
     options = parser.parse_args(arguments)
     try:
         options.run(options)

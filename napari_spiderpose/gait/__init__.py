@@ -1,0 +1,1 @@
+"""From poses to strides, statistics, reports and the leg-spring model."""
