@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.video.base import Video, has_colour
+from napari_spiderpose.video.base import Video, Window, has_colour
 
 _N_SAMPLES = 5
 
@@ -33,12 +33,12 @@ class ArrayVideo(Video):
         self._range = None if samples[0].dtype == np.uint8 else _finite_range(samples)
         self.is_colour = len(shape) == 4 and any(has_colour(self._scaled(s)) for s in samples)
 
-    def _read_grey(self, index: int) -> np.ndarray:
-        pixels = self._scaled(self._stored(index))
+    def _read_grey(self, index: int, window: Window) -> np.ndarray:
+        pixels = self._read_rgb(index, window)
         return pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
 
-    def _read_rgb(self, index: int) -> np.ndarray:
-        return self._scaled(self._stored(index))
+    def _read_rgb(self, index: int, window: Window) -> np.ndarray:
+        return self._scaled(self._stored(index)[window])
 
     def _stored(self, index: int) -> np.ndarray:
         pixels = np.asarray(self._frames[index])

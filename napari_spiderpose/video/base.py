@@ -11,6 +11,10 @@ import numpy as np
 if TYPE_CHECKING:
     import dask.array
 
+Region = tuple[int, int, int, int]
+Window = tuple[slice, slice]
+WHOLE: Window = (slice(None), slice(None))
+
 
 class Video(ABC):
     """Upright frames, counted from 0 and read on demand from any thread.
@@ -34,15 +38,18 @@ class Video(ABC):
     playback_fps: float | None = None
     is_colour: bool = False
 
-    def grey(self, index: int) -> np.ndarray:
-        """Read a frame's brightness: read-only uint8 (height, width), 0 black and 255 white."""
-        return _read_only(self._read_grey(self._checked(index)))
+    def grey(self, index: int, region: Region | None = None) -> np.ndarray:
+        """Read a frame's brightness: read-only uint8 (height, width), 0 black and 255 white.
 
-    def picture(self, index: int) -> np.ndarray:
-        """Read a frame to show: RGB (height, width, 3) for colour footage, otherwise `grey`."""
+        With a region (x0, y0, x1, y1), only those pixels are converted and returned.
+        """
+        return _read_only(self._read_grey(self._checked(index), self._window(region)))
+
+    def picture(self, index: int, region: Region | None = None) -> np.ndarray:
+        """Read a frame in colour, as RGB (height, width, 3), if it has any; otherwise `grey`."""
         if not self.is_colour:
-            return self.grey(index)
-        return _read_only(self._read_rgb(self._checked(index)))
+            return self.grey(index, region)
+        return _read_only(self._read_rgb(self._checked(index), self._window(region)))
 
     def as_dask(self) -> "dask.array.Array":
         """Stack every `picture` lazily, one frame a chunk."""
@@ -72,15 +79,23 @@ class Video(ABC):
         self.close()
 
     @abstractmethod
-    def _read_grey(self, index: int) -> np.ndarray: ...
+    def _read_grey(self, index: int, window: Window) -> np.ndarray: ...
 
     @abstractmethod
-    def _read_rgb(self, index: int) -> np.ndarray: ...
+    def _read_rgb(self, index: int, window: Window) -> np.ndarray: ...
 
     def _checked(self, index: int) -> int:
         if not 0 <= index < self.n_frames:
             raise IndexError(f"{self.name} has frames 0 to {self.n_frames - 1}, not {index}.")
         return operator.index(index)
+
+    def _window(self, region: Region | None) -> Window:
+        if region is None:
+            return WHOLE
+        x0, y0, x1, y1 = region
+        if not (0 <= x0 < x1 <= self.width and 0 <= y0 < y1 <= self.height):
+            raise IndexError(f"{region} is not a region of {self.width} x {self.height} pixels.")
+        return slice(y0, y1), slice(x0, x1)
 
 
 def has_colour(rgb: np.ndarray) -> bool:

@@ -15,14 +15,20 @@ from napari_spiderpose.video.container import (
     video_stream,
 )
 from napari_spiderpose.video.index import FrameIndex, Keyframe
+from napari_spiderpose.video.spill import Spill, frame_bytes
 
 CACHE_BYTES = 256 * 2**20
 # A tiny frame takes more memory in bookkeeping than in pixels.
 _FRAME_OVERHEAD_BYTES = 16 * 2**10
 # A seek empties the decoder's pipeline, which costs about as much as this many frames.
 _SEEK_COST_FRAMES = 4
-# A step back by no more than this is likely to be followed by another.
-_BACKWARD_STEP_FRAMES = 32
+# A step by no more than this is likely to be followed by another.
+_STEP_FRAMES = 32
+# After this many steps forwards, the video is being played or tracked rather than looked about in.
+_STREAMING_STEPS = 16
+_STREAMING_CACHE_FRAMES = 4
+# Up to this many cachefuls, decoding a group again costs less than writing it to disk.
+_SPILL_FROM_CACHES = 3
 # Codecs that say reliably which frames no other frame needs.
 _SKIPPING_CODECS = ("h264", "mpeg2video")
 
@@ -33,7 +39,8 @@ class Decoder:
     """One position in a file, and the frames lately decoded. For one thread at a time.
 
     On the way to a frame, those that it does not depend on are skipped. After a step back they
-    are all decoded and kept instead, which is what makes reading backwards cheap.
+    are all decoded and kept instead, which is what makes reading backwards cheap. Reading
+    steadily forwards keeps only a few, so that FFmpeg decodes into memory that it has just used.
     """
 
     def __init__(self, path: Path, index: FrameIndex) -> None:
@@ -45,12 +52,24 @@ class Decoder:
         self._last_wanted = 0
         self._skip_before = 0
         self._cache: OrderedDict[int, av.VideoFrame] = OrderedDict()
+        self._capacity = 1
+        self._n_steps_forwards = 0
+        self._was_stepping_back = False
+        self._spill = Spill()
+        self._spill_before = 0
 
     def frame(self, wanted: int) -> av.VideoFrame:
         """Give the frame with this index."""
+        step = wanted - self._last_wanted
+        if step:
+            self._n_steps_forwards = self._n_steps_forwards + 1 if 0 < step <= _STEP_FRAMES else 0
+        if wanted not in self._cache and wanted in self._spill:
+            self._last_wanted = wanted
+            return self._spill.get(wanted)
         if wanted not in self._cache:
-            steps_back = 0 < self._last_wanted - wanted <= _BACKWARD_STEP_FRAMES
+            steps_back = 0 < -step <= _STEP_FRAMES
             self._skip_before = 0 if steps_back else wanted
+            self._plan_spill(wanted, steps_back)
             self._reach(wanted)
         self._last_wanted = wanted
         self._cache.move_to_end(wanted)
@@ -59,7 +78,17 @@ class Decoder:
     def close(self) -> None:
         """Release the file and the cache. Reading another frame opens the file again."""
         self._cache.clear()
+        self._spill.clear()
         self._close_file()
+
+    def _plan_spill(self, wanted: int, steps_back: bool) -> None:
+        self._spill.clear()
+        depth = wanted - self._index.starts_for(wanted)[0].frame
+        is_deep = depth > _SPILL_FROM_CACHES * self._capacity
+        # One step back is only a look. The disk is worth it once a whole cacheful has been used.
+        is_running_back = steps_back and self._was_stepping_back
+        self._spill_before = wanted - self._capacity + 1 if is_running_back and is_deep else 0
+        self._was_stepping_back = steps_back
 
     def _reach(self, wanted: int) -> None:
         starts = self._index.starts_for(wanted)
@@ -91,8 +120,13 @@ class Decoder:
     def _keep(self, index: int, frame: av.VideoFrame) -> None:
         self._cache[index] = frame
         self._cache.move_to_end(index)
-        frame_bytes = sum(plane.buffer_size for plane in frame.planes) + _FRAME_OVERHEAD_BYTES
-        while len(self._cache) > max(CACHE_BYTES // frame_bytes, 1):
+        if index < self._spill_before:
+            self._spill.put(index, frame)
+        room = self._capacity = max(CACHE_BYTES // (frame_bytes(frame) + _FRAME_OVERHEAD_BYTES), 1)
+        # A short clip is kept whole, which makes the next pass through it free.
+        if self._n_steps_forwards >= _STREAMING_STEPS and len(self._index.frame_of_packet) > room:
+            room = min(room, _STREAMING_CACHE_FRAMES)
+        while len(self._cache) > room:
             self._cache.popitem(last=False)
 
     def _start_at(self, keyframe: Keyframe) -> None:

@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.video.base import Video, has_colour
+from napari_spiderpose.video.base import Video, Window
 from napari_spiderpose.video.decoder import Decoder
 from napari_spiderpose.video.index import build_index
 from napari_spiderpose.video.pixels import Converter
@@ -32,7 +32,9 @@ class FFmpegVideo(Video):
         self.height, self.width = self.grey(0).shape
         # A recording may open in the dark, and a keyframe is the cheapest other frame to look at.
         middle = self._index.starts_for(self.n_frames // 2)[0].frame
-        self.is_colour = any(has_colour(self._read_rgb(index)) for index in {0, middle})
+        self.is_colour = any(
+            self._converter.has_colour(self._frame(i)) for i in sorted({0, middle})
+        )
 
     def reopen(self) -> "FFmpegVideo":
         """Give a reader with its own decoder and cache, without indexing the file again."""
@@ -47,13 +49,13 @@ class FFmpegVideo(Video):
         with self._lock:
             self._decoder.close()
 
-    def _read_grey(self, index: int) -> np.ndarray:
+    def _read_grey(self, index: int, window: Window) -> np.ndarray:
         with self._lock:
-            return self._converter.grey(self._frame(index))
+            return self._converter.grey(self._frame(index), window)
 
-    def _read_rgb(self, index: int) -> np.ndarray:
+    def _read_rgb(self, index: int, window: Window) -> np.ndarray:
         with self._lock:
-            return self._converter.rgb(self._frame(index))
+            return self._converter.rgb(self._frame(index), window)
 
     def _frame(self, index: int) -> av.VideoFrame:
         try:

@@ -70,3 +70,22 @@ def test_the_dask_array_holds_the_pictures(make_video, number_in):
         assert (stack.shape, stack.chunksize) == ((60, 48, 64), (1, 48, 64))
         assert [number_in(grey) for grey in stack[50:10:-15].compute()] == [50, 35, 20]
         np.testing.assert_array_equal(stack[7, 3:9, 20:], video.grey(7)[3:9, 20:])
+
+
+@pytest.mark.parametrize("quarter_turns", range(4))
+@pytest.mark.parametrize("pix_fmt", ["yuv420p", "yuvj422p", "yuv444p", "yuv420p10le"])
+def test_a_region_is_that_part_of_the_whole(quarter_turns, pix_fmt, make_video):
+    random = np.random.default_rng(quarter_turns)
+    path = make_video(
+        pictures=[random.integers(0, 256, (70, 90, 3), np.uint8)] * 2,
+        pix_fmt=pix_fmt,
+        prepare=lambda stream: stream.set_display_rotation(90 * quarter_turns),
+    )
+    with open_video(path) as video:
+        for _ in range(20):
+            x0, x1 = np.sort(random.choice(video.width + 1, 2, replace=False))
+            y0, y1 = np.sort(random.choice(video.height + 1, 2, replace=False))
+            for read in (video.grey, video.picture):
+                np.testing.assert_array_equal(read(1, (x0, y0, x1, y1)), read(1)[y0:y1, x0:x1])
+        with pytest.raises(IndexError, match="not a region"):
+            video.grey(0, (0, 0, 200, 10))

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from napari_spiderpose.video import decoder
+from napari_spiderpose.video import decoder, spill
 from napari_spiderpose.video.reader import open_video
 
 B_FRAMES = {"x264-params": "keyint=12:bframes=3:b-adapt=0:scenecut=0"}
@@ -104,13 +104,27 @@ def test_reading_backwards_decodes_each_group_once(make_video, starts):
     assert starts == [36, 24, 12, 0]
 
 
+@pytest.mark.parametrize("pix_fmt", ["yuv420p", "yuv444p10le"])
+@pytest.mark.parametrize(("disk", "n_starts"), [(2**30, 3), (0, 30)])
+def test_reading_backwards_through_one_long_group_uses_the_disk(
+    pix_fmt, disk, n_starts, make_video, no_cache, starts, monkeypatch
+):
+    monkeypatch.setattr(spill, "MAX_BYTES", disk)
+    with open_video(make_video(**KINDS["one long group"], pix_fmt=pix_fmt)) as video:
+        in_order = [video.grey(index) for index in range(60)]
+        starts.clear()
+        for index in reversed(range(60)):
+            np.testing.assert_array_equal(video.grey(index), in_order[index])
+    assert len(starts) <= n_starts + 3
+
+
 def test_the_cache_forgets_old_frames(make_video, monkeypatch, starts):
     monkeypatch.setattr(decoder, "CACHE_BYTES", 10 * 640 * 480 * 3 // 2)
     with open_video(make_video(options=B_FRAMES, shape=(480, 640), n_frames=24)) as video:
         for index in range(24):
             video.grey(index)
         starts.clear()
-        video.grey(18)
+        video.grey(21)
         assert starts == []
         video.grey(12)
         assert starts == [12]
