@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: the machinery that all share, and one run's report."""
