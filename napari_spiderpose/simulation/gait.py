@@ -19,7 +19,7 @@ class Gait:
     stride
         Shortened where the legs could not otherwise keep their feet planted.
     wave
-        From 0, an alternating tetrapod, to 1, a metachronal wave from back to front.
+        From 0, an alternating tetrapod or tripod, to 1, a metachronal wave from back to front.
     free_front_legs
         Whether the first pair steps at rates of its own.
     crowding
@@ -74,6 +74,8 @@ def home_positions(animal: Individual, gait: Gait) -> np.ndarray:
     elevation = np.cumsum(legs.rest[:, legs.n_segments : -1], axis=1)
     # The more a leg arches, the further in is the middle of its reach.
     distance = (legs.length * (0.95 - 1.3 * (1 - np.cos(elevation)))).sum(axis=1)
+    # An insect's steep leg is no nearer than this to the trunk, however much it arches.
+    distance = np.maximum(distance, 0.83 * (legs.length * np.cos(elevation)).sum(axis=1))
     spread = distance * np.exp(1j * azimuth * legs.side)
     return legs.root[:, :2] @ [1, 1j] + spread
 

@@ -145,12 +145,13 @@ class _Walker:
 def _habit(legs: Chains, lifts: float, rng: np.random.Generator) -> np.ndarray:
     """Curl the front legs forwards and the hind legs backwards, each in its own way."""
     habit = rng.normal(0, 0.18 * lifts, legs.rest.shape)
-    habit[:, 2 * legs.n_segments - 1] = -0.35  # on tiptoe, which keeps the last joint off the floor
+    n = int(legs.solid[0].sum())
+    habit[:, legs.n_segments + n - 1] = -0.35  # on tiptoe, which keeps the last joint off the floor
     # Front and hind legs roll their knees outwards, which shows their arch from above.
     habit[:, -1] += -0.4 * np.cos(legs.direction) * rng.uniform(0, 2)
     # A planar leg shortens only by curling, and must never be in doubt about which way.
     curl = 0.3 if lifts else 0.7
-    outer = curl * np.where(np.arange(legs.n_segments) < legs.n_segments / 2, -0.5, 1)
+    outer = curl * np.where(np.arange(legs.n_segments) < n / 2, -0.5, 1)
     habit[:, : legs.n_segments] += np.sign(np.pi / 2 - legs.direction)[:, None] * outer
     return habit
 
