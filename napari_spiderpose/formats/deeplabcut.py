@@ -1,8 +1,8 @@
-"""DeepLabCut's csv of one animal: three header rows, then `x, y, likelihood` for each point."""
+"""DeepLabCut's tables: header rows for scorer, point and coordinate, then a row a frame."""
 
-import csv
-import io
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,13 @@ import pandas as pd
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
-from napari_spiderpose.core.text import read_text
+from napari_spiderpose.formats.number_table import NumberTable
+from napari_spiderpose.formats.point_arrays import Animals, by_frame, tracks_from_columns
 
 SCORER = "spiderpose"
 _LEVELS = ["scorer", "bodyparts", "coords"]
 _COORDS = ["x", "y", "likelihood"]
-_MAX_BYTES = 512 * 2**20
-_REMEDY = "Choose a DeepLabCut csv of one animal, as it was written."
+_PICTURES = "Its rows are labelled pictures, which need not be consecutive frames of a run."
 
 
 def write_pose2d(
@@ -43,34 +43,74 @@ def write_pose2d(
 
 def read_pose2d(path: Path) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
     """Read the keypoints, `xy_px` and `likelihood`, shaped as `write_pose2d` takes them."""
-    reader = csv.reader(io.StringIO(read_text(path, max_bytes=_MAX_BYTES)))
-    rows = (row for row in reader if any(row))
-    try:
-        keypoints = _keypoints([next(rows, [""]) for _ in _LEVELS])
-        frames = [_values(row, frame, len(keypoints)) for frame, row in enumerate(rows)]
-    except (ValueError, csv.Error) as error:
-        raise SpiderPoseError(f"{path}, line {reader.line_num}: {error}. {_REMEDY}") from error
-    values = np.reshape(frames, (len(frames), len(keypoints), len(_COORDS)))
-    return keypoints, values[..., :2], values[..., 2]
+    tracks, *others = (read_csv(NumberTable.read(path)) or {}).values() or [None]
+    if tracks is None or others or tracks.is_3d:
+        raise SpiderPoseError(
+            f"{path} is not a DeepLabCut csv of one animal in 2D. Choose one whose first three "
+            f"rows start with {', '.join(_LEVELS)}."
+        )
+    return tracks.keypoints, tracks.positions, tracks.likelihood
 
 
-def _keypoints(header: list[list[str]]) -> tuple[str, ...]:
-    if [row[0] for row in header] != _LEVELS:
-        raise ValueError(f"the first three rows must start with {', '.join(_LEVELS)}")
-    parts, coords = header[1][1:], header[2][1:]
-    keypoints = tuple(dict.fromkeys(parts))
-    in_threes = [name for name in keypoints for _ in _COORDS]
-    if not keypoints or parts != in_threes or coords != _COORDS * len(keypoints):
-        raise ValueError(f"each point must have the columns {', '.join(_COORDS)}, once")
-    return keypoints
+def read_csv(table: NumberTable) -> Animals | None:
+    """Read predictions or labels, of one animal or several. None if the table is another kind."""
+    head = table.head()
+    row_of = {cells[0].casefold(): row for row, cells in reversed(head.items())}
+    if not {"bodyparts", "coords"} <= row_of.keys():
+        return None
+    coords = [cell.casefold() for cell in head[row_of["coords"]]]
+    columns = [at for at, cell in enumerate(coords) if at and cell]
+    if not columns:
+        raise table.error(row_of["coords"], "no column is named x or y")
+    animals, points = (
+        _filled(head[row_of[level]][1:] if level in row_of else [], len(coords))
+        for level in ("individuals", "bodyparts")
+    )
+    rows = table.rows_below(row_of["coords"])
+    values = table.numbers(rows, columns, len(coords))
+    index = ["/".join(table.cells(row)[: columns[0]]) for row in rows]
+    labels = [(animals[at], points[at], coords[at]) for at in columns]
+    return animals_from_table(table.path, labels, index, values)
 
 
-def _values(row: list[str], frame: int, n_points: int) -> np.ndarray:
-    if row[0] != str(frame):
-        raise ValueError(f"the row for frame {frame} should be here, not {row[0][:40]!r}")
-    if len(row) - 1 != n_points * len(_COORDS):
-        raise ValueError(f"there are {len(row) - 1} values, not {n_points * len(_COORDS)}")
-    values = np.array([float(cell or "nan") for cell in row[1:]])
-    if np.isinf(values).any():
-        raise ValueError("a value is infinite")
-    return values
+def animals_from_table(
+    path: Path, labels: Sequence[tuple[str, str, str]], index: Sequence[str], values: np.ndarray
+) -> Animals:
+    """Sort columns labelled (individual, point, coordinate). Rows name frames or pictures."""
+    are_pictures = bool(index) and all(re.search(r"\.[a-zA-Z]{3,4}$", name) for name in index)
+    frames = _picture_numbers(index) if are_pictures else _frame_numbers(path, index)
+    values = by_frame(path, frames, values, len(labels) // len(_COORDS))
+    animals = {}
+    for name in dict.fromkeys(label[0] for label in labels):
+        own = [at for at, label in enumerate(labels) if label[0] == name]
+        tracks = tracks_from_columns(
+            path, [labels[at][1:] for at in own], values[:, own], "DeepLabCut"
+        )
+        animals[name] = replace(tracks, notes=(_PICTURES,) * are_pictures)
+    # DeepLabCut files the arena's landmarks under this name.
+    return {name: tracks for name, tracks in animals.items() if name != "single"} or animals
+
+
+def _filled(cells: list[str], width: int) -> list[str]:
+    """Repeat a header over the cells that a spreadsheet merged with it."""
+    filled = [""]
+    for cell in [*cells, *[""] * (width - len(cells))]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
+def _frame_numbers(path: Path, index: Sequence[str]) -> np.ndarray:
+    numbers = [re.fullmatch(r"(?:frame)?(\d{1,15})(?:[.,]0+)?", name) for name in index]
+    if None in numbers:
+        raise SpiderPoseError(
+            f"{path} has a row that starts with {index[numbers.index(None)][:40]!r}. Start each "
+            "row with the number of its frame."
+        )
+    return np.array([int(number[1]) for number in numbers if number], float)
+
+
+def _picture_numbers(index: Sequence[str]) -> np.ndarray:
+    """Give the frames that pictures are named for, or else their places in the table."""
+    found = [re.search(r"(\d{1,9})\.\w+$", name) for name in index]
+    numbers = [int(number[1]) for number in found if number]
+    return np.array(numbers if len(set(numbers)) == len(index) else range(len(index)), float)

@@ -40,7 +40,11 @@ def test_poses_survive_a_round_trip(tmp_path_factory, values):
     write_pose2d(path, ["tête", "L1_tarsus"], values[..., :2], values[..., 2])
     keypoints, xy_px, likelihood = read_pose2d(path)
     assert keypoints == ("tête", "L1_tarsus")
-    np.testing.assert_allclose(np.dstack([xy_px, likelihood]), values, atol=6e-4)
+    whole = np.isfinite(values[..., :2]).all(axis=-1)
+    np.testing.assert_allclose(xy_px[whole], values[whole][:, :2], atol=6e-4)
+    rated = whole & (values[..., 2] >= 0) & (values[..., 2] <= 1)
+    np.testing.assert_allclose(likelihood[rated], values[rated][:, 2], atol=6e-4)
+    assert np.isnan(np.dstack([xy_px, likelihood])[~whole]).all()
 
 
 @pytest.mark.parametrize(
@@ -48,9 +52,9 @@ def test_poses_survive_a_round_trip(tmp_path_factory, values):
     [
         (TEXT, "", "first three rows"),
         ("bodyparts", "individuals", "first three rows"),
-        ("likelihood", "z", "each point must have"),
-        ("\n1,", "\n2,", "line 5: the row for frame 1"),
-        (",0.500", "", "line 5: there are 2 values, not 3"),
+        ("likelihood", "z", "one animal in 2D"),
+        ("\n1,", "\n0,", "two rows for frame 0"),
+        (",0.500", "", "line 5: there are 3 cells, not the header's 4"),
         ("20.000", "twenty", "line 5: .*twenty"),
         ("20.000", "inf", "line 5: a value is infinite"),
     ],

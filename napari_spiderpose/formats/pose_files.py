@@ -1,0 +1,84 @@
+"""Reading a file of poses, whichever tracker wrote it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.tracks import Tracks
+from napari_spiderpose.formats import anipose, deeplabcut
+from napari_spiderpose.formats.number_table import NumberTable
+from napari_spiderpose.formats.point_arrays import Animals
+from napari_spiderpose.formats.point_names import our_names, read_names
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_LISTED = 12
+
+
+def read_pose_file(
+    path: Path, *, names: Mapping[str, str] | Path | None = None, individual: str | None = None
+) -> Tracks:
+    """Read one animal from a file, which is recognised by what it holds.
+
+    Parameters
+    ----------
+    names
+        From the file's names for points to ours, or a table of them. Common names need none.
+    individual
+        Which animal, or which camera of a DLTdv file. By default the one with the most points.
+    """
+    animals = _read_animals(path)
+    if not any(tracks.present.any() for tracks in animals.values()):
+        raise SpiderPoseError(f"{path} holds no positions. Choose a file with tracked points.")
+    name = _chosen(path, animals, individual)
+    tracks = animals[name]
+    notes = list(tracks.notes)
+    if len(animals) > 1:
+        notes.append(f"Of {_listed(list(animals))} in the file, this is {name} (--individual).")
+    given = read_names(names) if isinstance(names, Path) else names or {}
+    keypoints = our_names(tracks.keypoints, given)
+    changes = [f"{a} as {b}" for a, b in zip(tracks.keypoints, keypoints, strict=True) if a != b]
+    if changes:
+        notes.append(f"Read {_listed(changes)} (--names).")
+    if tracks.is_3d:
+        notes.append("The file's 3D coordinates are taken to be millimetres.")
+    return replace(tracks, keypoints=keypoints, source=str(path), notes=tuple(notes))
+
+
+def _read_animals(path: Path) -> Animals:
+    if _is_hdf5(path):
+        from napari_spiderpose.formats.hdf5 import read_hdf5
+
+        animals = read_hdf5(path)
+    else:
+        table = NumberTable.read(path)
+        animals = deeplabcut.read_csv(table) or anipose.read_csv(table)
+    if animals is None:
+        raise SpiderPoseError(
+            f"{path} is not a file of poses. Choose one from DeepLabCut, Anipose, DLTdv, SLEAP or "
+            "NWB, or a table with columns such as head_x and head_y."
+        )
+    return animals
+
+
+def _is_hdf5(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_HDF5_MARK)) == _HDF5_MARK
+    except OSError:  # Reading it as text says why.
+        return False
+
+
+def _chosen(path: Path, animals: Animals, individual: str | None) -> str:
+    if individual is None:
+        return max(animals, key=lambda name: animals[name].present.sum())
+    for name in sorted(animals, key=lambda name: name != individual):
+        if name.casefold() == individual.casefold():
+            return name
+    remedy = f"Choose from {_listed(list(animals))}" if any(animals) else "It has one; name none"
+    raise SpiderPoseError(f"{path} has no individual {individual!r}. {remedy}.")
+
+
+def _listed(items: list[str]) -> str:
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more

@@ -1,0 +1,137 @@
+"""A tracked folder's tables and record, read without its video or the engine."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Field, ValidationError
+
+from napari_spiderpose.calibration.camera import point_at_height
+from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
+from napari_spiderpose.core.text import read_text
+from napari_spiderpose.core.tracks import Tracks
+from napari_spiderpose.formats import anipose, deeplabcut
+from napari_spiderpose.formats.number_table import NumberTable
+
+if TYPE_CHECKING:
+    from napari_spiderpose.calibration.pinhole import PinholeCamera
+
+NEWEST_FORMAT = 2
+SETTINGS_FILE, ANGLES_FILE, POSE3D_FILE = "settings.json", "angles.csv", "pose3d.csv"
+CAMERAS_FILE = "cameras_used.toml"
+
+
+class _Settings(BaseModel, extra="allow", allow_inf_nan=False):
+    fps: float | None = Field(default=None, gt=0)
+    px_per_mm: float | None = Field(default=None, gt=0)
+    calibration: str | None = None
+    from_below: bool = False
+    offsets: list[int] = []
+    missing_legs: list[str] = []
+
+
+class Record(BaseModel, extra="allow"):
+    """The keys of `settings.json` that every format has."""
+
+    format: int
+    written_by: str = ""
+    videos: list[str | None] = []
+    settings: _Settings
+    n_pins: int = 0
+    summary: list[str] = []
+    traits: dict[str, Any] = {}
+    body: dict[str, Any] = {}
+    files: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedRun:
+    """What `spiderpose track` left in a folder. Tables are read when they are asked for."""
+
+    folder: Path
+    record: Record
+
+    @property
+    def views(self) -> list[str]:
+        """The views' names, as in the names of their tables."""
+        tables = [Path(name) for name in self.record.files if Path(name).match("pose2d_*.csv")]
+        return [table.stem.removeprefix("pose2d_") for table in tables]
+
+    def tracks(self) -> Tracks:
+        """Give the best points that there are: in 3D, on a calibrated floor, or in pixels."""
+        if len(self.views) > 1:
+            return self.pose3d()
+        seen = self.pose2d(self.views[0])
+        if self.record.settings.calibration is None:
+            return seen
+        floor = point_at_height(self.cameras()[0], np.nan_to_num(seen.positions), 0)[..., :2]
+        floor[~seen.present] = np.nan
+        return replace(seen, positions=floor, unit="mm", right_handed=True)
+
+    def pose2d(self, view: str) -> Tracks:
+        """Give one view's pixels, with a row for every frame of its own video."""
+        if view not in self.views:
+            raise SpiderPoseError(f"There is no view {view!r}. Choose from {self.views}.")
+        settings = self.record.settings
+        return self._described(
+            Tracks(*deeplabcut.read_pose2d(self.folder / f"pose2d_{view}.csv")),
+            px_per_mm=settings.px_per_mm,
+            right_handed=settings.from_below if settings.calibration is None else None,
+        )
+
+    def pose3d(self) -> Tracks:
+        """Give the points in millimetres. A run of one view has none."""
+        path = self.folder / POSE3D_FILE
+        tracks = (anipose.read_csv(NumberTable.read(path)) or {}).get("")
+        if tracks is None or not tracks.is_3d:
+            raise SpiderPoseError(f"{path} holds no 3D points. Track the run again.")
+        return self._described(tracks, right_handed=True)
+
+    def angles(self) -> pd.DataFrame:
+        """Give `angles.csv`, indexed by frame."""
+        table = NumberTable.read(self.folder / ANGLES_FILE)
+        for header, names in table.head().items():
+            if names[0].casefold() == "frame":
+                values = table.numbers(table.rows_below(header), range(len(names)), len(names))
+                frames = pd.Index(np.nan_to_num(values[:, 0], nan=-1).astype(int), name="frame")
+                return pd.DataFrame(values[:, 1:], frames, names[1:])
+        raise table.error(0, "no header starts with frame")
+
+    def cameras(self) -> "list[PinholeCamera]":
+        """Give a calibrated run's cameras, in the order of its views."""
+        from napari_spiderpose.formats.calibration import read_calibration
+
+        return list(read_calibration(self.folder / CAMERAS_FILE).cameras)
+
+    def _described(self, tracks: Tracks, **facts: Any) -> Tracks:
+        fps = self.record.settings.fps
+        return replace(tracks, fps=fps, source=str(self.folder), layout="spiderpose", **facts)
+
+
+def read_finished(folder: Path) -> FinishedRun:
+    """Open a run's folder, of any format up to this release's."""
+    path = folder / SETTINGS_FILE
+    if not path.is_file():
+        raise SpiderPoseError(
+            f"{folder} has no {SETTINGS_FILE}, so it is not a tracked run. Choose a folder that "
+            "`spiderpose track` wrote, or a file of poses."
+        )
+    try:
+        stored = json.loads(read_text(path))
+        version = stored.get("format") if isinstance(stored, dict) else None
+        if isinstance(version, int) and version > NEWEST_FORMAT:
+            raise SpiderPoseError(
+                f"{folder} has format {version}, from a newer release. Update napari-spiderpose."
+            )
+        run = FinishedRun(folder, Record.model_validate(stored))
+    except (ValueError, RecursionError) as error:
+        cause = describe_invalid(error) if isinstance(error, ValidationError) else error
+        raise SpiderPoseError(
+            f"{path} is damaged ({cause}). Restore it, track again, or choose a table of poses."
+        ) from error
+    if not run.views:
+        raise SpiderPoseError(f"{path} lists no table of poses. Finish tracking, and save the run.")
+    return run
