@@ -6,10 +6,11 @@ frame of the segment before it: a *swing* sideways, positive forwards on either 
 which tilts the plane that a leg arches in, positive tipping the knee forwards.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from napari_spiderpose.core.compiling import brief_kernel, inlined
 
 TRUNK_DOF = 6
 ROLL_JOINT = 1
@@ -43,7 +44,7 @@ class Chains:
 
     def take(self, indices: np.ndarray) -> "Chains":
         """Select chains, with repeats if several poses of one are to be tried at once."""
-        return Chains(*(getattr(self, field.name)[indices] for field in fields(self)))
+        return Chains(*[column.take(indices, axis=0) for column in vars(self).values()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,104 +57,125 @@ class Pose:
 
 def joint_positions(chains: Chains, pose: Pose) -> np.ndarray:
     """Give every chain's nodes in the world, shaped (C, S + 1, 3)."""
-    return _unfold(chains, pose)[0]
+    return unfold(chains, pose)[0][..., :3].copy()
 
 
 def joint_jacobian(chains: Chains, pose: Pose) -> np.ndarray:
     """Differentiate the nodes by the trunk and by their own chain: (C, S + 1, 3, 6 + A)."""
-    return _jacobian(pose.trunk, *_unfold(chains, pose))
+    jacobian = np.zeros((*chains.radius.shape, 3, TRUNK_DOF + pose.angles.shape[1]))
+    differentiate(pose.trunk, *unfold(chains, pose), TRUNK_DOF, jacobian)
+    return jacobian
 
 
-def _unfold(chains: Chains, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
-    return _nodes_and_hinges(
-        pose.trunk, pose.angles, chains.root, chains.side, chains.direction, chains.length
+def unfold(chains: Chains, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
+    """Give the nodes (C, S + 1, 5) as x, y, z, half width and half height, and the hinges.
+
+    Those (C, A + 3, 3) are the axes about which each angle turns, then yaw's, pitch's and roll's.
+    """
+    n_chains, n_nodes = chains.radius.shape
+    nodes, hinges = np.empty((n_chains, n_nodes, 5)), np.empty((n_chains, 2 * n_nodes + 2, 3))
+    _unfold(
+        *(np.ascontiguousarray(pose.trunk), np.ascontiguousarray(pose.angles)),
+        *(chains.root, chains.side, chains.direction, chains.length),
+        *(chains.radius, chains.flatness, nodes, hinges),
+    )
+    return nodes, hinges
+
+
+def trunk_rotation(trunk: np.ndarray) -> np.ndarray:
+    """Give the matrix that turns the trunk's frame into the world's."""
+    return np.array(_trunk_axes(np.ascontiguousarray(trunk))).T
+
+
+_Vector = tuple[float, float, float]
+
+
+@inlined
+def _turned(u: _Vector, v: _Vector, angle: float) -> tuple[_Vector, _Vector]:
+    """Turn two axes in their plane, the first towards the second."""
+    if angle == 0:
+        return u, v
+    cos, sin = np.cos(angle), np.sin(angle)
+    return (
+        (cos * u[0] + sin * v[0], cos * u[1] + sin * v[1], cos * u[2] + sin * v[2]),
+        (cos * v[0] - sin * u[0], cos * v[1] - sin * u[1], cos * v[2] - sin * u[2]),
     )
 
 
-@njit(cache=True, nogil=True)
-def trunk_rotation(trunk: np.ndarray) -> np.ndarray:
-    """Give the matrix that turns the trunk's frame into the world's."""
-    cy, sy = np.cos(trunk[3]), np.sin(trunk[3])
-    cp, sp = np.cos(trunk[4]), np.sin(trunk[4])
-    cr, sr = np.cos(trunk[5]), np.sin(trunk[5])
-    rotation = np.empty((3, 3))
-    rotation[0, 0], rotation[1, 0], rotation[2, 0] = cy * cp, sy * cp, sp
-    rotation[0, 1], rotation[1, 1] = -cy * sp * sr - sy * cr, -sy * sp * sr + cy * cr
-    rotation[0, 2], rotation[1, 2] = -cy * sp * cr + sy * sr, -sy * sp * cr - cy * sr
-    rotation[2, 1], rotation[2, 2] = cp * sr, cp * cr
-    return rotation
+@inlined
+def _put(rows: np.ndarray, row: int, sense: float, vector: _Vector) -> None:
+    rows[row, 0], rows[row, 1], rows[row, 2] = (
+        sense * vector[0],
+        sense * vector[1],
+        sense * vector[2],
+    )
 
 
-@njit(cache=True, nogil=True)
-def _nodes_and_hinges(
+@brief_kernel
+def _trunk_axes(trunk: np.ndarray) -> tuple[_Vector, _Vector, _Vector]:
+    x, y = _turned((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), trunk[3])
+    x, z = _turned(x, (0.0, 0.0, 1.0), trunk[4])
+    y, z = _turned(y, z, trunk[5])
+    return x, y, z
+
+
+@brief_kernel
+def _unfold(
     trunk: np.ndarray,
     angles: np.ndarray,
     root: np.ndarray,
     side: np.ndarray,
     direction: np.ndarray,
     length: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the nodes (C, S + 1, 3), and the axis (C, A, 3) about which each angle turns."""
-    n_chains, n = length.shape
-    turn, frame = trunk_rotation(trunk), np.empty((3, 3))
-    nodes, hinges = np.empty((n_chains, n + 1, 3)), np.empty((n_chains, 2 * n + 1, 3))
-    for c in range(n_chains):
-        for i in range(3):
-            nodes[c, 0, i] = trunk[i]
-            for j in range(3):
-                nodes[c, 0, i] += turn[i, j] * root[c, j]
-                frame[i, j] = turn[i, j]
-        _hinge(frame, 2, side[c], direction[c], hinges[c, 0])
-        for k in range(n):
-            _hinge(frame, 2, -side[c], angles[c, k], hinges[c, k])
-            if k == ROLL_JOINT:
-                _hinge(frame, 0, side[c], angles[c, 2 * n], hinges[c, 2 * n])
-            _hinge(frame, 1, -1.0, angles[c, n + k], hinges[c, n + k])
-            for i in range(3):
-                nodes[c, k + 1, i] = nodes[c, k, i] + length[c, k] * frame[i, 0]
-    return nodes, hinges
-
-
-@njit(cache=True, nogil=True)
-def _hinge(frame: np.ndarray, axis: int, sense: float, angle: float, hinge: np.ndarray) -> None:
-    """Turn a frame about one of its own axes, and note that axis."""
-    a, b = (axis + 1) % 3, (axis + 2) % 3
-    cos, sin = np.cos(angle), sense * np.sin(angle)
-    for i in range(3):
-        hinge[i] = sense * frame[i, axis]
-        u, v = frame[i, a], frame[i, b]
-        frame[i, a], frame[i, b] = cos * u + sin * v, cos * v - sin * u
-
-
-@njit(cache=True, nogil=True)
-def _jacobian(trunk: np.ndarray, nodes: np.ndarray, hinges: np.ndarray) -> np.ndarray:
-    n_chains, n_nodes = nodes.shape[:2]
-    n = n_nodes - 1
-    axes = np.zeros((3, 3))
-    axes[0, 2], axes[1, 0], axes[1, 1] = 1.0, np.sin(trunk[3]), -np.cos(trunk[3])
-    for i in range(3):
-        axes[2, i] = trunk_rotation(trunk)[i, 0]
-    jacobian = np.zeros((n_chains, n_nodes, 3, TRUNK_DOF + 2 * n + 1))
-    for c in range(n_chains):
-        for k in range(n_nodes):
-            for j in range(3):
-                jacobian[c, k, j, j] = 1.0
-                _turning(jacobian[c, k], 3 + j, axes[j], trunk, nodes[c, k])
-            for j in range(2 * n + 1):
-                joint = ROLL_JOINT if j == 2 * n else j % n
-                if joint < k:
-                    _turning(
-                        jacobian[c, k], TRUNK_DOF + j, hinges[c, j], nodes[c, joint], nodes[c, k]
-                    )
-    return jacobian
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _turning(
-    block: np.ndarray, column: int, axis: np.ndarray, pivot: np.ndarray, point: np.ndarray
+    radius: np.ndarray,
+    flatness: np.ndarray,
+    nodes: np.ndarray,
+    hinges: np.ndarray,
 ) -> None:
-    """Fill a column with the velocity of a point that turns about an axis."""
-    x, y, z = point[0] - pivot[0], point[1] - pivot[1], point[2] - pivot[2]
-    block[0, column] = axis[1] * z - axis[2] * y
-    block[1, column] = axis[2] * x - axis[0] * z
-    block[2, column] = axis[0] * y - axis[1] * x
+    n, axes = length.shape[1], _trunk_axes(trunk)
+    pitch_axis = (np.sin(trunk[3]), -np.cos(trunk[3]), 0.0)
+    for c in range(len(root)):
+        (x, y, z), hinge = axes, hinges[c]
+        _put(hinge, 2 * n + 1, 1.0, (0.0, 0.0, 1.0))
+        _put(hinge, 2 * n + 2, 1.0, pitch_axis)
+        _put(hinge, 2 * n + 3, 1.0, x)
+        for i in range(3):
+            nodes[c, 0, i] = trunk[i] + x[i] * root[c, 0] + y[i] * root[c, 1] + z[i] * root[c, 2]
+        for k in range(n):
+            _put(hinge, k, -side[c], z)
+            x, y = _turned(x, y, side[c] * ((direction[c] if k == 0 else 0.0) - angles[c, k]))
+            if k == ROLL_JOINT:
+                _put(hinge, 2 * n, side[c], x)
+                y, z = _turned(y, z, side[c] * angles[c, 2 * n])
+            _put(hinge, n + k, -1.0, y)
+            x, z = _turned(x, z, angles[c, n + k])
+            for i in range(3):
+                nodes[c, k + 1, i] = nodes[c, k, i] + length[c, k] * x[i]
+        for k in range(n + 1):
+            nodes[c, k, 3], nodes[c, k, 4] = radius[c, k], radius[c, k] * flatness[c]
+
+
+@brief_kernel
+def differentiate(
+    trunk: np.ndarray, nodes: np.ndarray, hinges: np.ndarray, first: int, jacobian: np.ndarray
+) -> None:
+    """Write the slopes of what `unfold` gave into zeros (C, N, 3 or more, any).
+
+    The angles' columns start at `first`. The trunk's lie just before, if there is room.
+    """
+    n = nodes.shape[1] - 1
+    for c in range(len(nodes)):
+        for j in range(2 * n + (4 if first >= TRUNK_DOF else 1)):
+            is_trunk = j > 2 * n
+            joint = -1 if is_trunk else ROLL_JOINT if j == 2 * n else j if j < n else j - n
+            column = first + j - (2 * n + 4 if is_trunk else 0)
+            pivot = trunk if is_trunk else nodes[c, joint]
+            u, v, w = hinges[c, j, 0], hinges[c, j, 1], hinges[c, j, 2]
+            for k in range(joint + 1, n + 1):
+                x, y = nodes[c, k, 0] - pivot[0], nodes[c, k, 1] - pivot[1]
+                z = nodes[c, k, 2] - pivot[2]
+                jacobian[c, k, 0, column] = v * z - w * y
+                jacobian[c, k, 1, column] = w * x - u * z
+                jacobian[c, k, 2, column] = u * y - v * x
+                if is_trunk:
+                    jacobian[c, k, j - 2 * n - 1, column - 3] = 1.0

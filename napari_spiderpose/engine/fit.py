@@ -2,12 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from napari_spiderpose.body.chains import TRUNK_DOF, Chains, Pose, joint_jacobian
-from napari_spiderpose.engine.projection import nodes_of
-from napari_spiderpose.engine.quadratic import NODE_SIZE, NodeModel, Quadratic, Reduced, eliminate
+from napari_spiderpose.body.chains import TRUNK_DOF, Chains, Pose, differentiate, unfold
+from napari_spiderpose.engine.quadratic import (
+    NODE_SIZE,
+    PLACE_SIZE,
+    NodeModel,
+    Quadratic,
+    Reduced,
+    eliminate,
+    padded,
+)
 from napari_spiderpose.engine.terms import AnglePrior, Term
 
 TRUNK_FIXED = np.zeros(TRUNK_DOF, bool)
@@ -17,6 +25,7 @@ TRUNK_LEVEL = np.array([True, True, True, True, False, False])
 
 _ANGLE_DAMPING = 8.0
 _LONGEST_STEP_RAD = 0.4
+_NO_STEP = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,44 +39,40 @@ class Problem:
 
     def linearise(self, pose: Pose, by_traits: np.ndarray | None = None) -> Quadratic:
         """Model the energy in any traits whose slopes are given, the trunk and the angles."""
-        nodes = nodes_of(self.chains, pose)
-        model = NodeModel(*nodes.shape[:2])
-        for term in self.terms:
-            term.add_to(model, self.chains, nodes)
-        by_pose = joint_jacobian(self.chains, pose)
-        if not self.trunk_free.any():
-            by_pose = by_pose[..., TRUNK_DOF:]
-        jacobian = np.zeros((*nodes.shape[:2], NODE_SIZE, by_pose.shape[-1]))
-        jacobian[:, :, :3] = by_pose
+        nodes, hinges = unfold(self.chains, pose)
+        n_rows, first = PLACE_SIZE, TRUNK_DOF * self._trunk_moves
         if by_traits is not None:
-            jacobian = np.concatenate([by_traits, jacobian], axis=-1)
-        quadratic = model.in_parameters(jacobian, pose.angles.shape[1])
+            n_rows, first = NODE_SIZE, first + by_traits.shape[-1]
+        n_angles = pose.angles.shape[1]
+        jacobian = np.zeros((*nodes.shape[:2], n_rows, padded(first + n_angles)))
+        if by_traits is not None:
+            jacobian[..., : by_traits.shape[-1]] = by_traits
+        differentiate(pose.trunk, nodes, hinges, first, jacobian)
+        model = self._model(nodes, n_rows)
+        quadratic = model.in_parameters(jacobian, first + n_angles, n_angles)
         self.prior.add_to(quadratic, pose.angles)
         return quadratic
 
     def energy(self, pose: Pose) -> np.ndarray:
         """Give each chain's energy."""
-        return self.linearise(pose).energy
+        model = self._model(unfold(self.chains, pose)[0], PLACE_SIZE)
+        return model.energy + self.prior.energy(pose.angles)
 
     def descend(self, pose: Pose, steps: int) -> Pose:
         """Take this many steps."""
         for _ in range(steps):
             quadratic = self.linearise(pose)
-            if self.trunk_free.any():
-                pose = self.stepped(pose, self.reduce(pose, quadratic), np.zeros(0))
+            if self._trunk_moves:
+                pose = self.stepped(pose, self.reduce(pose, quadratic), _NO_STEP)
             else:
-                step = self._without_angles(pose, quadratic).follow(np.zeros(0))
+                step = self._without_angles(pose, quadratic).follow(_NO_STEP)
                 pose = Pose(pose.trunk, self._bent(pose, step))
         return pose
 
     def reduce(self, pose: Pose, quadratic: Quadratic) -> tuple[Reduced, Reduced]:
         """Solve out the angles, then the trunk. What is left is in the traits, if any."""
         angles = self._without_angles(pose, quadratic)
-        span = self.chains.length.sum(axis=1).max()
-        most = (self.trunk_free * np.repeat([span / 4, _LONGEST_STEP_RAD], 3))[None]
-        damping = np.repeat([100 / span**2, 30.0], 3)
-        trunk = eliminate(angles.gradient[None], angles.hessian[None], -most, most, damping)
-        return angles, trunk
+        return angles, eliminate(angles.rest, *self._trunk_bounds)
 
     def stepped(self, pose: Pose, reduced: tuple[Reduced, Reduced], trait_step: np.ndarray) -> Pose:
         """Move the pose to the minimum of its model, given the step that the traits take."""
@@ -76,11 +81,27 @@ class Problem:
         step = angles.follow(np.concatenate([trait_step, trunk_step]))
         return Pose(pose.trunk + trunk_step, self._bent(pose, step))
 
+    @cached_property
+    def _trunk_moves(self) -> bool:
+        return self.trunk_free is not TRUNK_FIXED and bool(self.trunk_free.any())
+
+    @cached_property
+    def _trunk_bounds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least and the most that the trunk may step, and its damping."""
+        span = self.chains.length.sum(axis=1).max()
+        most = self.trunk_free * np.array([[span / 4] * 3 + [_LONGEST_STEP_RAD] * 3])
+        return -most, most, np.array([100 / span**2] * 3 + [30.0] * 3)
+
+    def _model(self, nodes: np.ndarray, n_rows: int) -> NodeModel:
+        model = NodeModel(len(nodes), nodes.shape[1], n_rows)
+        for term in self.terms:
+            term.add_to(model, self.chains, nodes)
+        return model
+
     def _without_angles(self, pose: Pose, quadratic: Quadratic) -> Reduced:
         least = np.maximum(self.chains.lower - pose.angles, -_LONGEST_STEP_RAD)
         most = np.minimum(self.chains.upper - pose.angles, _LONGEST_STEP_RAD)
-        damping = np.full(least.shape[1], _ANGLE_DAMPING)
-        return eliminate(quadratic.gradient, quadratic.hessian, least, most, damping)
+        return eliminate(quadratic, least, most, np.array([_ANGLE_DAMPING] * least.shape[1]))
 
     def _bent(self, pose: Pose, step: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(pose.angles + step, self.chains.lower), self.chains.upper)

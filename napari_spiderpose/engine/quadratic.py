@@ -3,212 +3,250 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-NODE_SIZE = 5
-"""A node of a chain is x, y, z, its half width and its half height."""
+from napari_spiderpose.core.compiling import brief_kernel, inlined, kernel
+from napari_spiderpose.engine.lanes import DOUBLES, load, store, where
+
+PLACE_SIZE, NODE_SIZE = 3, 5
+"""A node of a chain is its place x, y, z, then its half width and its half height."""
+
+_LANES = np.arange(DOUBLES, dtype=float)
+
+
+def padded(n_parameters: int) -> int:
+    """Give the width of a row of these parameters and one more column, in whole lanes."""
+    return (n_parameters // DOUBLES + 1) * DOUBLES
 
 
 class NodeModel:
-    """The energy around the nodes' present places. Every term of every view adds itself here."""
+    """The energy around the nodes' present places. Every term of every view adds itself here.
 
-    def __init__(self, n_chains: int, n_nodes: int) -> None:
+    Attributes
+    ----------
+    rows
+        For each node, `size` rows of its own curvature, `size` of that with the next node, and
+        its gradient. `size` is PLACE_SIZE, or NODE_SIZE where the girths are being fitted.
+    """
+
+    def __init__(self, n_chains: int, n_nodes: int, size: int = PLACE_SIZE) -> None:
         self.energy = np.zeros(n_chains)
-        self.gradient = np.zeros((n_chains, n_nodes, NODE_SIZE))
-        self.own = np.zeros((n_chains, n_nodes, NODE_SIZE, NODE_SIZE))
-        self.shared = np.zeros((n_chains, n_nodes - 1, NODE_SIZE, NODE_SIZE))
+        self.rows = np.zeros((n_chains, n_nodes, 2 * size + 1, DOUBLES))
 
-    def add_discs(self, weight: float, by_node: np.ndarray, blocks: tuple[np.ndarray, ...]) -> None:
-        """Add a model in a view's discs (see `Canvas.cost`), given their derivatives by node."""
-        energy, gradient, own, shared = blocks
-        self.energy += weight * energy
-        _add_discs(weight, by_node, gradient, own, shared, self.gradient, self.own, self.shared)
+    def add_discs(
+        self, weight: float, by_node: np.ndarray, blocks: tuple[np.ndarray, ...], loss: float = 1.0
+    ) -> None:
+        """Add `Blocks` in a view's discs. `loss` scales the chains whose energy is positive."""
+        _add_discs(weight, loss, by_node, *blocks, self.energy, self.rows)
 
-    def in_parameters(self, jacobian: np.ndarray, n_angles: int) -> "Quadratic":
-        """Chain through the kinematics, whose `jacobian` (C, N, NODE_SIZE, P) ends in angles."""
-        gradient, hessian = _chain(jacobian, self.gradient, self.own, self.shared)
-        _add_tension(hessian, jacobian, self.gradient, n_angles)
-        return Quadratic(self.energy, gradient, hessian)
+    def pull_tips(self, nodes: np.ndarray, target: np.ndarray, stiffness: np.ndarray) -> None:
+        """Add springs from the last nodes to places (C, 3), with stiffnesses (C, 3)."""
+        _pull_tips(nodes, target, stiffness, self.energy, self.rows)
+
+    def in_parameters(self, jacobian: np.ndarray, size: int, n_angles: int) -> "Quadratic":
+        """Chain through `jacobian` (C, N, rows, padded(size)), whose parameters end in angles."""
+        table = np.zeros((len(jacobian), size, jacobian.shape[-1]))
+        _chain(jacobian, self.rows, n_angles, table)
+        return Quadratic(table)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The energy of each chain in P parameters: those that all share, then its own angles."""
+    """The energy of each chain in P parameters: those that all share, then its own angles.
 
-    energy: np.ndarray  # (C,)
-    gradient: np.ndarray  # (C, P)
-    hessian: np.ndarray  # (C, P, P)
+    Attributes
+    ----------
+    table
+        Shape (C, P, padded(P)): the Hessian, then a column for the gradient.
+    """
+
+    table: np.ndarray
+
+    @property
+    def gradient(self) -> np.ndarray:
+        """Shape (C, P)."""
+        return self.table[..., self.table.shape[1]]
+
+    @property
+    def hessian(self) -> np.ndarray:
+        """Shape (C, P, P)."""
+        return self.table[..., : self.table.shape[1]]
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
     """A quadratic in leading parameters alone, the others following at their best."""
 
-    gradient: np.ndarray
-    hessian: np.ndarray
-    _response: np.ndarray
+    rest: Quadratic
+    _solved: np.ndarray
+
+    @property
+    def gradient(self) -> np.ndarray:
+        """In the leading parameters."""
+        return self.rest.gradient[0]
+
+    @property
+    def hessian(self) -> np.ndarray:
+        """In the leading parameters."""
+        return self.rest.hessian[0]
 
     def follow(self, leading_step: np.ndarray) -> np.ndarray:
         """Give the step of the eliminated parameters."""
-        return -self._response[..., -1] - self._response[..., :-1] @ leading_step
+        n, solved = len(leading_step), self._solved
+        alone = solved[:, n:, solved.shape[1]]
+        return alone + solved[:, n:, :n] @ leading_step if n else alone
 
 
 def eliminate(
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-    least: np.ndarray,
-    most: np.ndarray,
-    damping: np.ndarray,
+    model: Quadratic, least: np.ndarray, most: np.ndarray, damping: np.ndarray
 ) -> Reduced:
     """Solve out each chain's last parameters, whose steps lie between `least` and `most` (C, n).
 
     Chains meet only in the leading parameters, so this Schur complement turns one large system
-    into a small one for each.
+    into a small one for each. It uses `model` up.
     """
-    return Reduced(*_eliminate(gradient, hessian, least, most, damping))
+    n = model.table.shape[1] - len(damping)
+    rest = np.zeros((1, n, padded(n)))
+    _eliminate(model.table, least, most, damping, np.empty(len(damping)), rest)
+    return Reduced(Quadratic(rest), model.table)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _eliminate(
-    gradient: np.ndarray,
-    hessian: np.ndarray,
+    tables: np.ndarray,
     least: np.ndarray,
     most: np.ndarray,
     damping: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n_chains, size = gradient.shape
-    n_own = least.shape[1]
-    n = size - n_own
-    reduced_gradient, reduced_hessian = np.zeros(n), np.zeros((n, n))
-    response = np.zeros((n_chains, n_own, n + 1))
-    table, held = np.empty((size, size + 1)), np.empty(n_own)
-    for c in range(n_chains):
-        for i in range(n_own):
-            held[i] = 0.0 if least[c, i] == most[c, i] else np.nan
-        # Clipping one joint's step would throw the rest of the limb off, so solve again without it.
-        overshot = True
-        while overshot:
-            _solve_out(table, gradient[c], hessian[c], held, damping)
-            worst, excess = -1, 1e-9
-            for i in range(n_own):
-                step = -table[n + i, size]
-                if np.isnan(held[i]) and max(least[c, i] - step, step - most[c, i]) > excess:
-                    worst, excess = i, max(least[c, i] - step, step - most[c, i])
-            overshot = worst >= 0
-            if overshot:
-                held[worst] = min(max(-table[n + worst, size], least[c, worst]), most[c, worst])
-        for i in range(n):
-            reduced_gradient[i] += table[i, size]
-            for j in range(n):
-                reduced_hessian[i, j] += table[i, j]
-        for i in range(n_own):
-            response[c, i, n] = -held[i]
-            if np.isnan(held[i]):
-                for j in range(n + 1):
-                    response[c, i, j] = table[n + i, j if j < n else size]
-    return reduced_gradient, reduced_hessian, response
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _solve_out(
-    table: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
     held: np.ndarray,
-    damping: np.ndarray,
+    rest: np.ndarray,
 ) -> None:
-    """Run Gauss-Jordan on [hessian | gradient], over the last parameters whose `held` is NaN."""
-    size = len(gradient)
-    n = size - len(held)
-    for i in range(size):
-        table[i, size] = gradient[i]
-        for j in range(size):
-            table[i, j] = hessian[i, j]
-            if j >= n and not np.isnan(held[j - n]):
-                table[i, size] += hessian[i, j] * held[j - n]
-    # The matrix is positive definite, so it needs no pivoting.
-    for pivot in range(n, size):
-        if not np.isnan(held[pivot - n]):
-            continue
-        scale = 1 / (table[pivot, pivot] + damping[pivot - n])
-        for j in range(size + 1):
-            table[pivot, j] *= scale
+    size, n = tables.shape[1], rest.shape[1]
+    for c in range(len(tables)):
+        table = tables[c]
+        for i in range(len(held)):
+            held[i] = 0.0 if least[c, i] == most[c, i] else np.nan
+            if np.isnan(held[i]):
+                table[n + i, n + i] += damping[i]
+                _exchange(table, n + i)
+        # Clipping one joint's step would throw the rest of the limb off, so solve again without it.
+        while True:
+            worst, excess = -1, 1e-9
+            for i in range(len(held)):
+                beyond = max(least[c, i] - table[n + i, size], table[n + i, size] - most[c, i])
+                if np.isnan(held[i]) and beyond > excess:
+                    worst, excess = i, beyond
+            if worst < 0:
+                break
+            held[worst] = min(max(table[n + worst, size], least[c, worst]), most[c, worst])
+            _exchange(table, n + worst)
+            for i in range(size):
+                table[i, size] += table[i, n + worst] * held[worst]
         for i in range(size):
-            factor = table[i, pivot]
-            if i != pivot and factor != 0:
-                for j in range(size + 1):
-                    table[i, j] -= factor * table[pivot, j]
+            if i < n:
+                for j in range(n + 1):
+                    rest[0, i, j] += table[i, j if j < n else size]
+            elif not np.isnan(held[i - n]):
+                table[i, size] = held[i - n]
+                for j in range(n):
+                    table[i, j] = 0.0
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@inlined
+def _exchange(table: np.ndarray, pivot: int) -> None:
+    """Solve the slope in row `pivot` for that parameter, everywhere. Done again, it is undone.
+
+    The matrix is positive definite, so any order will do.
+    """
+    inverse, width = 1 / table[pivot, pivot], table.shape[1]
+    # The pivot's own lanes come last, because they overwrite the factors.
+    for turn in range(1, width // DOUBLES + 1):
+        j = (pivot // DOUBLES + turn) * DOUBLES
+        j -= width if j >= width else 0
+        is_pivot = load(_LANES, 0) == pivot - j
+        solved = where(is_pivot, inverse, load(table, (pivot, j)) * -inverse)
+        for i in range(len(table)):
+            kept = where(is_pivot, 0.0, load(table, (i, j)))
+            store(table, (i, j), kept + table[i, pivot] * solved)
+        store(table, (pivot, j), solved)
+
+
+@brief_kernel
 def _add_discs(
     weight: float,
+    loss: float,
     by_node: np.ndarray,
+    energy: np.ndarray,
     gradient: np.ndarray,
     own: np.ndarray,
     shared: np.ndarray,
-    node_gradient: np.ndarray,
-    node_own: np.ndarray,
-    node_shared: np.ndarray,
+    node_energy: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
-    n_chains, n_nodes = gradient.shape[:2]
-    for c in range(n_chains):
+    n_nodes, size = rows.shape[1], rows.shape[2] // 2
+    for c in range(len(rows)):
+        scale = weight * loss if energy[c] > 0 else weight
+        node_energy[c] += scale * energy[c]
         for k in range(n_nodes):
-            for a in range(3):
-                for i in range(NODE_SIZE):
-                    left = weight * by_node[c, k, a, i]
-                    if left == 0:
-                        continue
-                    node_gradient[c, k, i] += left * gradient[c, k, a]
-                    for b in range(3):
-                        for j in range(NODE_SIZE):
-                            node_own[c, k, i, j] += left * own[c, k, a, b] * by_node[c, k, b, j]
-                            if k + 1 < n_nodes:
-                                right = by_node[c, k + 1, b, j]
-                                node_shared[c, k, i, j] += left * shared[c, k, a, b] * right
+            has_next = k + 1 < n_nodes
+            # A disc's radius goes with the node's girth alone.
+            for a in range(2 if size == PLACE_SIZE else 3):
+                slope = load(by_node, (c, k, a, 0))
+                _add(rows, (c, k, 2 * size, 0), scale * gradient[c, k, a] * slope)
+                here = ahead = 0.0 * slope
+                for b in range(3):
+                    here += own[c, k, a, b] * load(by_node, (c, k, b, 0))
+                    if has_next:
+                        ahead += shared[c, k, a, b] * load(by_node, (c, k + 1, b, 0))
+                for i in range(size):
+                    _add(rows, (c, k, i, 0), scale * by_node[c, k, a, i] * here)
+                    _add(rows, (c, k, size + i, 0), scale * by_node[c, k, a, i] * ahead)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _chain(
-    jacobian: np.ndarray, node_gradient: np.ndarray, own: np.ndarray, shared: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    n_chains, n_nodes, n_rows, size = jacobian.shape
-    gradient, hessian = np.zeros((n_chains, size)), np.zeros((n_chains, size, size))
-    row = np.empty(size)
-    for c in range(n_chains):
+@inlined
+def _add(rows: np.ndarray, at: tuple[int, int, int, int], values: np.ndarray) -> None:
+    store(rows, at, load(rows, at) + values)
+
+
+@brief_kernel
+def _pull_tips(
+    nodes: np.ndarray,
+    target: np.ndarray,
+    stiffness: np.ndarray,
+    energy: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    for c in range(len(nodes)):
+        for i in range(PLACE_SIZE):
+            offset = nodes[c, -1, i] - target[c, i]
+            energy[c] += 0.5 * stiffness[c, i] * offset * offset
+            rows[c, -1, -1, i] += stiffness[c, i] * offset
+            rows[c, -1, i, i] += stiffness[c, i]
+
+
+@kernel
+def _chain(jacobian: np.ndarray, rows: np.ndarray, n_angles: int, table: np.ndarray) -> None:
+    """Fill the tables, stiffening each joint by force times lever.
+
+    That bounds the term that Gauss-Newton drops: a straight leg that is pulled along its length has
+    no first-order stiffness, and would flail.
+    """
+    n_nodes, n_rows, size = jacobian.shape[1], jacobian.shape[2], table.shape[1]
+    for c in range(len(jacobian)):
         for k in range(n_nodes):
             after, previous = min(k + 1, n_nodes - 1), max(k - 1, 0)
-            for i in range(n_rows):
-                row[:] = 0
-                for j in range(n_rows):
-                    here = own[c, k, i, j]
-                    ahead = shared[c, k, i, j] if k < after else 0.0
-                    behind = shared[c, previous, j, i] if k > 0 else 0.0
-                    for q in range(size):
-                        row[q] += here * jacobian[c, k, j, q] + ahead * jacobian[c, after, j, q]
-                        row[q] += behind * jacobian[c, previous, j, q]
-                for p in range(size):
-                    slope = jacobian[c, k, i, p]
-                    if slope != 0:
-                        gradient[c, p] += slope * node_gradient[c, k, i]
-                        for q in range(size):
-                            hessian[c, p, q] += slope * row[q]
-    return gradient, hessian
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _add_tension(
-    hessian: np.ndarray, jacobian: np.ndarray, force: np.ndarray, n_angles: int
-) -> None:
-    """Stiffen each joint by force times lever, a bound on the term that Gauss-Newton drops.
-
-    A straight leg that is pulled along its length has no first-order stiffness, and would flail.
-    """
-    n_chains, n_nodes, _, size = jacobian.shape
-    for c in range(n_chains):
-        for k in range(n_nodes):
-            pull = force[c, k, 0] ** 2 + force[c, k, 1] ** 2 + force[c, k, 2] ** 2
-            slope = jacobian[c, k]
-            for p in range(size - n_angles, size):
-                lever = slope[0, p] ** 2 + slope[1, p] ** 2 + slope[2, p] ** 2
-                hessian[c, p, p] += np.sqrt(pull * lever)
+            for q in range(0, table.shape[2], DOUBLES):
+                is_gradient = load(_LANES, 0) == size - q
+                for i in range(n_rows):
+                    row = where(is_gradient, rows[c, k, -1, i], 0.0 * load(_LANES, 0))
+                    for j in range(n_rows):
+                        behind = rows[c, previous, n_rows + j, i] if k > 0 else 0.0
+                        row += rows[c, k, i, j] * load(jacobian, (c, k, j, q))
+                        row += rows[c, k, n_rows + i, j] * load(jacobian, (c, after, j, q))
+                        row += behind * load(jacobian, (c, previous, j, q))
+                    for p in range(size):
+                        if jacobian[c, k, i, p] != 0:
+                            added = load(table, (c, p, q)) + jacobian[c, k, i, p] * row
+                            store(table, (c, p, q), added)
+            pull = rows[c, k, -1, 0] ** 2 + rows[c, k, -1, 1] ** 2 + rows[c, k, -1, 2] ** 2
+            for p in range(size - n_angles, size if pull > 0 else 0):
+                x, y, z = jacobian[c, k, 0, p], jacobian[c, k, 1, p], jacobian[c, k, 2, p]
+                table[c, p, p] += np.sqrt(pull * (x * x + y * y + z * z))

@@ -1,236 +1,273 @@
 """The pose-specific shape prior: the pixel loops, which know nothing of joints or cameras.
 
-They see chains of discs (x, y, radius), shaped (C, N, 3), and `solid` (C, N - 1), which says
-where a tapered capsule joins two. At signed distance d from the nearest capsule a pixel is
+They see chains of discs (see `capsules`). At signed distance d from the nearest capsule a pixel is
 animal with probability P = e + (1 - 2e) / (1 + exp(d / softness)). The floor e caps the cost, or
 the cut would erase any leg that the model has missed, and the mistake would confirm itself.
 """
 
+import threading
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+
+from napari_spiderpose.core.compiling import inlined, kernel
+from napari_spiderpose.engine.capsules import DISTANCE, FAR, OUT_X, OUT_Y, SHARE, strips_near
+from napari_spiderpose.engine.lanes import (
+    Lanes,
+    anywhere,
+    larger,
+    load,
+    smaller,
+    store,
+    total,
+    where,
+)
 
 _FLOOR = 0.1
 SHAPE_CAP = float(np.log((1 - _FLOOR) / _FLOOR))
-FAR = np.float32(1e6)
-
-# The prior is tabulated over d / softness, and is flat beyond these bounds.
+# The prior is flat beyond these bounds of s = d / softness.
 _REACH = 4.0
-_STEPS = 128
+# A pixel that saves less is nobody's claim.
+_LEAST_CLAIM = 0.05
+_BLANK = np.zeros(0, np.float32)
 
 
-def _tabulate() -> np.ndarray:
-    """Give a, b, a', b' and the Fisher information; a pixel labelled y costs a - y b."""
-    s = np.linspace(-_REACH, _REACH, int(2 * _REACH * _STEPS) + 1)
-    logistic = 1 / (1 + np.exp(s))
-    span = logistic[0] - logistic[-1]
-    p = _FLOOR + (1 - 2 * _FLOOR) * (logistic - logistic[-1]) / span
+def _polynomials() -> list[tuple[np.float32, ...]]:
+    """Fit the prior's functions as polynomials in s², which unlike tables suit vector arithmetic.
+
+    A pixel labelled y costs even + (1/2 - y) logit, whose slope is logit' (P - y).
+    """
+    s = _REACH * np.cos(np.linspace(0, np.pi / 2, 64, endpoint=False))
+    logistic, span = 1 / (1 + np.exp(s)), np.tanh(_REACH / 2)
+    p = 0.5 + (1 - 2 * _FLOOR) * (logistic - 0.5) / span
     slope = -(1 - 2 * _FLOOR) * logistic * (1 - logistic) / span
-    slope[[0, -1]] = 0
-    a, b = np.log((1 - _FLOOR) / (1 - p)), np.log(p / (1 - p)) + SHAPE_CAP
-    return np.stack([a, b, slope / (1 - p), slope / (p * (1 - p)), slope**2 / (p * (1 - p))], 1)
+    variance = p * (1 - p)
+    curves = [-np.log(variance) / 2, np.log(p / (1 - p)) / s, (p - 0.5) / s, slope / variance]
+    fits = np.polyfit(s * s, np.transpose([*curves, slope**2 / variance]), 6)
+    return [tuple(fit) for fit in fits.T.astype(np.float32)]
 
 
-_TABLE = _tabulate()
+_EVEN, _LOGIT_OVER_S, _P_OVER_S, _LOGIT_SLOPE, _INFORMATION = _polynomials()
+
+
+class Blocks(NamedTuple):
+    """An energy (C,) around some discs: its gradient (C, N, 3), and Gauss-Newton's curvature.
+
+    That is `own` (C, N, 3, 3) of each disc, and `shared` (C, N - 1, 3, 3) with the next.
+    """
+
+    energy: np.ndarray
+    gradient: np.ndarray
+    own: np.ndarray
+    shared: np.ndarray
+
+    @classmethod
+    def zero(cls, n_chains: int, n_discs: int) -> "Blocks":
+        """Make room."""
+        own, shared = np.zeros((n_chains, n_discs, 3, 3)), np.zeros((n_chains, n_discs - 1, 3, 3))
+        return cls(np.zeros(n_chains), np.zeros((n_chains, n_discs, 3)), own, shared)
 
 
 def shape_log_odds(distance: np.ndarray, softness: float) -> np.ndarray:
     """Give log P / (1 - P) at these signed distances."""
-    steps = (np.clip(distance / softness, -_REACH, _REACH) + _REACH) * _STEPS
-    return _TABLE[np.rint(steps).astype(int), 1] - SHAPE_CAP
+    s = np.minimum(np.maximum(distance / softness, -_REACH), _REACH)
+    return 2 * np.arctanh(np.tanh(s * -0.5) * float((1 - 2 * _FLOOR) / np.tanh(_REACH / 2)))
 
 
 def is_compiled() -> bool:
     """Tell whether numba has the pixel loops ready, in this process or in its cache."""
-    cache = Path(_cost.stats.cache_path or "")
-    return bool(_cost.signatures) or any(cache.glob("shape_prior._cost*"))
+    loop: Any = _cost
+    return bool(loop.signatures) or any(Path(loop.stats.cache_path).glob("shape_prior._cost*"))
+
+
+class _Slate(threading.local):
+    """Pictures on which parts are tried. Every loop leaves them as it found them."""
+
+    nearest = claimed = _BLANK
+
+    def of_size(self, size: int) -> "_Slate":
+        if len(self.nearest) < size:
+            self.nearest, self.claimed = np.full(size, FAR), np.zeros(size, np.float32)
+        return self
+
+
+_slate = _Slate()
 
 
 class Canvas:
-    """The signed distance to some fixed parts, on which other parts are tried and wiped off."""
+    """The signed distance to some fixed parts, beside which other parts are tried."""
 
     def __init__(self, shape: tuple[int, ...], softness: float) -> None:
-        self.softness = softness
-        self.distance = np.full(shape, FAR)
-        self._scratch = (
-            np.full(shape, -1, np.int32),
-            np.empty(self.distance.size, np.int32),
-            np.empty(self.distance.size, np.float32),
-        )
+        self.shape, self.softness = shape, softness
+        self._size, self._flat = shape[0] * shape[1], _BLANK
+
+    @property
+    def distance(self) -> np.ndarray:
+        """From the nearest part; FAR where the prior is flat."""
+        if self._flat is _BLANK:
+            self._flat = np.full(self._size, FAR)
+        return self._flat.reshape(self.shape)
 
     def draw(self, discs: np.ndarray, solid: np.ndarray) -> "Canvas":
         """Add parts for good."""
-        owner, touched, _ = self._scratch
-        n = _draw(discs, solid, 0, len(discs), self.softness, self.distance, *self._scratch)
-        owner.flat[touched[:n]] = -1
+        start, cell, geometry = strips_near(discs, solid, _REACH * self.softness, self.shape)
+        _draw(start[-1], cell, geometry, self.distance.ravel())
         return self
 
-    def cost(
-        self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray, group: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Give what adding the chains would cost: each `group` of them as if it were alone.
-
-        Returns
-        -------
-        energy, gradient, own, shared
-            Shapes (C,), (C, N, 3), (C, N, 3, 3) and (C, N - 1, 3, 3). The last two are the
-            Gauss-Newton blocks of each disc, and of each disc with the next.
-        """
-        return _cost(discs, solid, labels, group, self.softness, self.distance, *self._scratch)
+    def cost(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray, group: int) -> Blocks:
+        """Give what adding the chains would cost: each `group` of them as if it were alone."""
+        strips = strips_near(discs, solid, _REACH * self.softness, self.shape)
+        blocks, nearest = Blocks.zero(*discs.shape[:2]), _slate.of_size(self._size).nearest
+        _cost(*strips, labels.ravel(), group, self.softness, self._flat, nearest, *blocks)
+        return blocks
 
     def overlaps(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Give, for each pair of chains, the saving that both would claim for the same pixels."""
-        return _overlaps(discs, solid, labels, self.softness, self.distance, *self._scratch)
+        strips = strips_near(discs, solid, _REACH * self.softness, self.shape)
+        overlaps, slate = np.zeros((len(discs), len(discs))), _slate.of_size(self._size)
+        pictures = self._flat, slate.nearest, slate.claimed
+        _overlaps(*strips, labels.ravel(), self.softness, *pictures, overlaps)
+        return overlaps
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _row(distance: float, softness: float) -> int:
-    return int((min(max(distance / softness, -_REACH), _REACH) + _REACH) * _STEPS + 0.5)
+@inlined
+def _at(k: tuple[np.float32, ...], u: Lanes) -> Lanes:
+    return (((((k[0] * u + k[1]) * u + k[2]) * u + k[3]) * u + k[4]) * u + k[5]) * u + k[6]
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _axes(discs: np.ndarray) -> np.ndarray:
-    """Give each capsule's direction, length, and the lean of its sides' normals along it."""
-    axes = np.empty((discs.shape[0], discs.shape[1] - 1, 4))
-    for c in range(axes.shape[0]):
-        for k in range(axes.shape[1]):
-            dx, dy = discs[c, k + 1, 0] - discs[c, k, 0] + 1e-6, discs[c, k + 1, 1] - discs[c, k, 1]
-            length = np.sqrt(dx * dx + dy * dy) + 1e-9
-            taper = min(max((discs[c, k + 1, 2] - discs[c, k, 2]) / length, -0.999), 0.999)
-            axes[c, k, 0], axes[c, k, 1], axes[c, k, 2] = dx / length, dy / length, length
-            axes[c, k, 3] = taper / np.sqrt(1 - taper * taper)
-    return axes
+@inlined
+def _scaled(distance: Lanes, softness: float) -> Lanes:
+    return smaller(larger(distance * (1 / softness), -_REACH), _REACH)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _draw(
-    discs: np.ndarray,
-    solid: np.ndarray,
-    first: int,
-    stop: int,
-    softness: float,
-    distance: np.ndarray,
-    owner: np.ndarray,
-    touched: np.ndarray,
-    before: np.ndarray,
-) -> int:
-    """Lower `distance` near some chains, and list the pixels changed with their old values."""
-    rows, columns = distance.shape
-    axes = _axes(discs[first:stop])
-    band, n = _REACH * softness, 0
-    for c in range(first, stop):
-        for k in range(solid.shape[1]):
-            if not solid[c, k]:
-                continue
-            ax, ay, ar = discs[c, k, 0], discs[c, k, 1], discs[c, k, 2]
-            bx, by, br = discs[c, k + 1, 0], discs[c, k + 1, 1], discs[c, k + 1, 2]
-            ux, uy, length, lean = axes[c - first, k]
-            reach = max(ar, br) + band
-            for y in range(_cell(min(ay, by) - reach, rows), _cell(max(ay, by) + reach, rows)):
-                left, right = min(ax, bx) - reach, max(ax, bx) + reach
-                if abs(uy) > 0.05:
-                    middle, half = ax + (y - ay) * ux / uy, reach / abs(uy)
-                    left, right = max(left, middle - half), min(right, middle + half)
-                for x in range(_cell(left, columns), _cell(right, columns)):
-                    along, across = (x - ax) * ux + (y - ay) * uy, (y - ay) * ux - (x - ax) * uy
-                    foot = min(max(along + lean * abs(across), 0.0), length)
-                    d = np.sqrt((along - foot) ** 2 + across**2) - ar - (br - ar) * foot / length
-                    if d < band and d < distance[y, x]:
-                        if owner[y, x] < 0:
-                            touched[n], before[n] = y * columns + x, distance[y, x]
-                            n += 1
-                        distance[y, x], owner[y, x] = d, c * 64 + k
-    return n
+@inlined
+def _price(s: Lanes, label: Lanes) -> Lanes:
+    return _at(_EVEN, s * s) + (0.5 - label) * s * _at(_LOGIT_OVER_S, s * s)
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _cell(position: float, size: int) -> int:
-    """Give the first pixel beyond a position, kept within 0…size."""
-    return int(min(max(position + 1.0, 0.0), size))
+@inlined
+def _lower(first: int, stop: int, cell: np.ndarray, geometry: np.ndarray, to: np.ndarray) -> None:
+    for i in range(first, stop):
+        store(to, cell[i], smaller(load(geometry, (i, DISTANCE, 0)), load(to, cell[i])))
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@inlined
+def _claim(distance: Lanes, at: int, nearest: np.ndarray, fixed: np.ndarray) -> tuple[Lanes, Lanes]:
+    """Wipe the pixels that a strip is nearest to. Give those it adds, and the fixed distances."""
+    drawn = load(nearest, at)
+    store(nearest, at, where(drawn == distance, FAR, drawn))
+    before = load(fixed, at) if len(fixed) else 0.0 * distance + FAR
+    return (drawn == distance) & (distance < before), before
+
+
+@inlined
+def _weighed(sums: Any, value: Lanes, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    return sums[0] + value, sums[1] + value * t, sums[2] + value * t * t
+
+
+@inlined
+def _put_slope(gradient: np.ndarray, k: int, a: int, sums: Any, scale: float) -> None:
+    gradient[k, a] += scale * total(sums[0] - sums[1])
+    gradient[k + 1, a] += scale * total(sums[1])
+
+
+@inlined
+def _put_curvature(
+    own: np.ndarray, shared: np.ndarray, k: int, a: int, b: int, sums: Any, scale: float
+) -> None:
+    whole, once, twice = scale * total(sums[0]), scale * total(sums[1]), scale * total(sums[2])
+    own[k, a, b] = own[k, b, a] = own[k, a, b] + whole - 2 * once + twice
+    own[k + 1, a, b] = own[k + 1, b, a] = twice
+    shared[k, a, b] = shared[k, b, a] = once - twice
+
+
+@kernel
+def _draw(stop: int, cell: np.ndarray, geometry: np.ndarray, distance: np.ndarray) -> None:
+    _lower(np.int64(0), stop, cell, geometry, distance)
+
+
+@kernel
 def _cost(
-    discs: np.ndarray,
-    solid: np.ndarray,
+    start: np.ndarray,
+    cell: np.ndarray,
+    geometry: np.ndarray,
     labels: np.ndarray,
     group: int,
     softness: float,
-    distance: np.ndarray,
-    owner: np.ndarray,
-    touched: np.ndarray,
-    before: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    n_chains, n_discs = discs.shape[:2]
-    energy, gradient = np.zeros(n_chains), np.zeros((n_chains, n_discs, 3))
-    own, shared = np.zeros((n_chains, n_discs, 3, 3)), np.zeros((n_chains, n_discs - 1, 3, 3))
-    axes = _axes(discs)
-    for first in range(0, n_chains, group):
-        n = _draw(discs, solid, first, first + group, softness, distance, owner, touched, before)
-        for i in range(n):
-            y, x = divmod(touched[i], np.int32(distance.shape[1]))
-            c, k = owner[y, x] >> 6, owner[y, x] & 63
-            new, old, label = (
-                _row(distance[y, x], softness),
-                _row(before[i], softness),
-                labels[y, x],
-            )
-            distance[y, x], owner[y, x] = before[i], -1
-            energy[c] += _TABLE[new, 0] - _TABLE[old, 0] - label * (_TABLE[new, 1] - _TABLE[old, 1])
-            if new == 0:
+    fixed: np.ndarray,
+    nearest: np.ndarray,
+    energy: np.ndarray,
+    gradient: np.ndarray,
+    own: np.ndarray,
+    shared: np.ndarray,
+) -> None:
+    n = shared.shape[1]
+    for capsule in range(len(energy) * n):
+        c, k = capsule // n, capsule % n
+        if k == 0 and c % group == 0:
+            _lower(start[capsule], start[min(c + group, len(energy)) * n], cell, geometry, nearest)
+        if start[capsule] == start[capsule + 1]:
+            continue
+        cost = 0.0 * load(geometry, (start[capsule], DISTANCE, 0))
+        x = y = r = xx = xy = yy = xr = yr = rr = (cost, cost, cost)
+        for i in range(start[capsule], start[capsule + 1]):
+            distance = load(geometry, (i, DISTANCE, 0))
+            mine, before = _claim(distance, cell[i], nearest, fixed)
+            if not anywhere(mine):
                 continue
-            slope = (_TABLE[new, 2] - label * _TABLE[new, 3]) / softness
-            curvature = _TABLE[new, 4] / softness**2
-            ux, uy, length, lean = axes[c, k, 0], axes[c, k, 1], axes[c, k, 2], axes[c, k, 3]
-            px, py = x - discs[c, k, 0], y - discs[c, k, 1]
-            foot = min(max(px * ux + py * uy + lean * abs(py * ux - px * uy), 0.0), length)
-            px, py, t = px - foot * ux, py - foot * uy, foot / length
-            norm = np.sqrt(px * px + py * py) + 1e-9
+            s, label = _scaled(distance, softness), load(labels, cell[i])
+            cost += where(mine, _price(s, label) - _price(_scaled(before, softness), label), 0.0)
+            edge = mine & (s > -_REACH)
+            slope = _at(_LOGIT_SLOPE, s * s) * (0.5 + s * _at(_P_OVER_S, s * s) - label)
+            slope, bend = where(edge, slope, 0.0), where(edge, _at(_INFORMATION, s * s), 0.0)
             # The distance shrinks as the nearest disc moves towards the pixel, or grows.
-            by_disc = (-px / norm, -py / norm, -1.0)
-            for a in range(3):
-                gradient[c, k, a] += slope * (1 - t) * by_disc[a]
-                gradient[c, k + 1, a] += slope * t * by_disc[a]
-                for b in range(3):
-                    product = curvature * by_disc[a] * by_disc[b]
-                    own[c, k, a, b] += (1 - t) * (1 - t) * product
-                    own[c, k + 1, a, b] += t * t * product
-                    shared[c, k, a, b] += t * (1 - t) * product
-    return energy, gradient, own, shared
+            u, v = load(geometry, (i, OUT_X, 0)), load(geometry, (i, OUT_Y, 0))
+            t = load(geometry, (i, SHARE, 0))
+            x, y, r = _weighed(x, slope * u, t), _weighed(y, slope * v, t), _weighed(r, slope, t)
+            xx, xy = _weighed(xx, bend * u * u, t), _weighed(xy, bend * u * v, t)
+            yy, rr = _weighed(yy, bend * v * v, t), _weighed(rr, bend, t)
+            xr, yr = _weighed(xr, bend * u, t), _weighed(yr, bend * v, t)
+        energy[c] += total(cost)
+        slopes, bends = (x, y, r), ((xx, xy, xr), (xy, yy, yr), (xr, yr, rr))
+        for a in range(3):
+            _put_slope(gradient[c], k, a, slopes[a], -1 / softness)
+            for b in range(a + 1):
+                _put_curvature(own[c], shared[c], k, a, b, bends[a][b], 1 / softness**2)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _overlaps(
-    discs: np.ndarray,
-    solid: np.ndarray,
+    start: np.ndarray,
+    cell: np.ndarray,
+    geometry: np.ndarray,
     labels: np.ndarray,
     softness: float,
-    distance: np.ndarray,
-    owner: np.ndarray,
-    touched: np.ndarray,
-    before: np.ndarray,
-) -> np.ndarray:
-    overlaps = np.zeros((len(discs), len(discs)))
-    # Each pixel keeps a linked list of the chains that claim it.
-    latest = np.full(distance.size, -1, np.int32)
-    claims = [(0, 0.0, np.int64(0))]
-    for c in range(len(discs)):
-        for i in range(_draw(discs, solid, c, c + 1, softness, distance, owner, touched, before)):
-            y, x = divmod(touched[i], np.int32(distance.shape[1]))
-            new, old, label = (
-                _row(distance[y, x], softness),
-                _row(before[i], softness),
-                labels[y, x],
-            )
-            distance[y, x], owner[y, x] = before[i], -1
-            saving = _TABLE[old, 0] - _TABLE[new, 0] - label * (_TABLE[old, 1] - _TABLE[new, 1])
-            if saving > 0.05:
-                claim = np.int64(latest[touched[i]])
-                latest[touched[i]] = len(claims)
-                claims.append((c, saving, claim))
-                while claim >= 0:
-                    other, theirs, claim = claims[claim]
-                    overlaps[c, other] += min(saving, theirs)
-                    overlaps[other, c] += min(saving, theirs)
-    return overlaps
+    fixed: np.ndarray,
+    nearest: np.ndarray,
+    claimed: np.ndarray,
+    overlaps: np.ndarray,
+) -> None:
+    """Lay each chain's savings out in `claimed`, and compare those of the chains before it.
+
+    Savings take the place of the strips' shares, which are not needed here.
+    """
+    n = (len(start) - 1) // max(len(overlaps), 1)
+    for c in range(len(overlaps)):
+        first, stop = start[c * n], start[(c + 1) * n]
+        _lower(first, stop, cell, geometry, nearest)
+        for i in range(first, stop):
+            distance, label = load(geometry, (i, DISTANCE, 0)), load(labels, cell[i])
+            mine, before = _claim(distance, cell[i], nearest, fixed)
+            saving = _price(_scaled(before, softness), label)
+            saving -= _price(_scaled(distance, softness), label)
+            saving = where(mine & (saving > _LEAST_CLAIM), saving, 0.0)
+            store(geometry, (i, SHARE, 0), saving)
+            store(claimed, cell[i], load(claimed, cell[i]) + saving)
+        for other in range(c if first < stop else 0):
+            both = 0.0 * load(claimed, 0)
+            for i in range(start[other * n], start[(other + 1) * n]):
+                both += smaller(load(geometry, (i, SHARE, 0)), load(claimed, cell[i]))
+            overlaps[c, other] = overlaps[other, c] = total(both)
+        for i in range(first, stop):
+            store(claimed, cell[i], 0.0 * load(claimed, cell[i]))

@@ -8,9 +8,10 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Chains
 from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.core.compiling import brief_kernel
 from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.quadratic import NodeModel, Quadratic
-from napari_spiderpose.engine.shape_prior import Canvas
+from napari_spiderpose.engine.shape_prior import Blocks, Canvas
 from napari_spiderpose.engine.sight import Sight
 
 # Stiff enough that no leg's pixels can pull a point a pixel off its pin.
@@ -47,11 +48,9 @@ class Pixels:
         discs, by_node = self.level.discs(nodes)
         canvas, group = (self.beside, self.group) if self.beside else (self.level.blank, len(discs))
         blocks = canvas.cost(discs, chains.solid, self.level.labels, group)
-        if self.level.may_lose_parts:
-            # A part that costs more than it saves is one that this view does not show.
-            trust = np.where(blocks[0] > 0, _LOST_TRUST, 1.0)
-            blocks = tuple((block.T * trust).T.copy() for block in blocks)
-        model.add_discs(self.level.weight, by_node, blocks)
+        # A part that costs more than it saves is one that this view does not show.
+        loss = _LOST_TRUST if self.level.may_lose_parts else 1.0
+        model.add_discs(self.level.weight, by_node, blocks, loss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +65,36 @@ class Springs:
     def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
         """Add a cost that is quadratic near the targets, and linear beyond `yields_at`."""
         discs, by_node = self.seen.fine.discs(nodes)
-        offset = discs[..., :2] - self.target
-        force = np.einsum("cnij,cnj->cni", self.stiffness, offset)
-        squared = np.einsum("cni,cni->cn", force, offset)
-        softening = 1 / np.sqrt(1 + squared / self.yields_at**2)
-        gradient, own = np.zeros(discs.shape), np.zeros((*discs.shape, 3))
-        gradient[..., :2] = force * softening[..., None]
-        own[..., :2, :2] = self.stiffness * softening[..., None, None]
-        energy = (squared / (1 + 1 / softening)).sum(axis=1)
-        model.add_discs(1.0, by_node, (energy, gradient, own, np.zeros_like(own[:, 1:])))
+        blocks = Blocks.zero(*discs.shape[:2])
+        springs = np.ascontiguousarray(self.target), np.ascontiguousarray(self.stiffness)
+        _stretch(discs, *springs, self.yields_at, *blocks[:3])
+        model.add_discs(1.0, by_node, blocks)
+
+
+@brief_kernel
+def _stretch(
+    discs: np.ndarray,
+    target: np.ndarray,
+    stiffness: np.ndarray,
+    yields_at: float,
+    energy: np.ndarray,
+    gradient: np.ndarray,
+    own: np.ndarray,
+) -> None:
+    for c in range(len(discs)):
+        for k in range(discs.shape[1]):
+            x, y = discs[c, k, 0] - target[c, k, 0], discs[c, k, 1] - target[c, k, 1]
+            spring = stiffness[c, k]
+            force = spring[0, 0] * x + spring[0, 1] * y, spring[1, 0] * x + spring[1, 1] * y
+            squared = force[0] * x + force[1] * y
+            softening = 1 / np.sqrt(1 + squared / yields_at**2)
+            energy[c] += squared / (1 + 1 / softening)
+            for a in range(2):
+                gradient[c, k, a] = force[a] * softening
+                own[c, k, a, 0], own[c, k, a, 1] = (
+                    spring[a, 0] * softening,
+                    spring[a, 1] * softening,
+                )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +106,7 @@ class Reach:
 
     def add_to(self, model: NodeModel, chains: Chains, nodes: np.ndarray) -> None:
         """Add a quadratic cost."""
-        offset = nodes[:, -1, :3] - self.target
-        model.energy += 0.5 * np.sum(self.stiffness * offset**2, axis=1)
-        model.gradient[:, -1, :3] += self.stiffness * offset
-        model.own[:, -1, [0, 1, 2], [0, 1, 2]] += self.stiffness
+        model.pull_tips(nodes, self.target, self.stiffness)
 
 
 def pulls_on(seen: Sequence[Sight], animal: Individual, which: np.ndarray) -> list[Term]:
@@ -120,10 +137,18 @@ def floor_term(animal: Individual, which: np.ndarray) -> Term:
 
 @dataclass(frozen=True, eq=False)
 class AnglePrior:
-    """A Gaussian over each chain's angles: mean (C, A) and precision (C, A, A)."""
+    """A Gaussian over each chain's angles: mean (C, A) and precision (C, A, A).
+
+    Attributes
+    ----------
+    near, firmness
+        The mean and the precision of a further, isotropic Gaussian.
+    """
 
     mean: np.ndarray
     precision: np.ndarray
+    near: np.ndarray | None = None
+    firmness: float = 0.0
 
     @classmethod
     def at_rest(cls, chains: Chains) -> "AnglePrior":
@@ -136,19 +161,43 @@ class AnglePrior:
 
     def take(self, which: np.ndarray) -> "AnglePrior":
         """Select chains."""
-        return AnglePrior(self.mean[which], self.precision[which])
+        near = None if self.near is None else self.near[which]
+        return AnglePrior(self.mean[which], self.precision[which], near, self.firmness)
 
     def also_near(self, angles: np.ndarray, spread: float) -> "AnglePrior":
-        """Multiply by an isotropic Gaussian around `angles`."""
-        precision = self.precision + np.eye(angles.shape[1]) / spread**2
-        pull = self.precision @ self.mean[..., None] + angles[..., None] / spread**2
-        return AnglePrior(np.linalg.solve(precision, pull)[..., 0], precision)
+        """Multiply by an isotropic Gaussian around `angles`, in place of any other."""
+        return AnglePrior(self.mean, self.precision, np.ascontiguousarray(angles), spread**-2)
+
+    def energy(self, angles: np.ndarray) -> np.ndarray:
+        """Cost each chain's angles."""
+        offset = angles - self.mean
+        squared = (offset[:, None] @ self.precision @ offset[..., None])[:, 0, 0]
+        if self.near is not None:
+            squared += self.firmness * np.sum((angles - self.near) ** 2, axis=1)
+        return squared / 2
 
     def add_to(self, quadratic: Quadratic, angles: np.ndarray) -> None:
         """Add to the last parameters of `quadratic`."""
-        n = angles.shape[1]
-        offset = angles - self.mean
-        force = (self.precision @ offset[..., None])[..., 0]
-        quadratic.energy += 0.5 * np.sum(force * offset, axis=1)
-        quadratic.gradient[:, -n:] += force
-        quadratic.hessian[:, -n:, -n:] += self.precision
+        near = self.mean if self.near is None else self.near
+        angles = np.ascontiguousarray(angles)
+        _add_prior(angles, self.mean, self.precision, near, self.firmness, quadratic.table)
+
+
+@brief_kernel
+def _add_prior(
+    angles: np.ndarray,
+    mean: np.ndarray,
+    precision: np.ndarray,
+    near: np.ndarray,
+    firmness: float,
+    table: np.ndarray,
+) -> None:
+    n, size = angles.shape[1], table.shape[1]
+    for c in range(len(angles)):
+        for i in range(n):
+            row, force = table[c, size - n + i], firmness * (angles[c, i] - near[c, i])
+            for j in range(n):
+                force += precision[c, i, j] * (angles[c, j] - mean[c, j])
+                row[np.uint64(size - n + j)] += precision[c, i, j]
+            row[size - n + i] += firmness
+            row[size] += force
