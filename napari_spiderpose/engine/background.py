@@ -51,9 +51,9 @@ class Background:
         return (self.polarity / full).astype(np.float32)
 
     def difference(self, picture: np.ndarray, box: tuple[slice, slice] = np.s_[:, :]) -> np.ndarray:
-        """Rate a box of a picture from 0 (like the background) to about 1 (like the animal)."""
+        """Rate the picture of a box from 0 (like the background) to about 1 (like the animal)."""
         mean = self.mean[box]
-        return (mean - without_flicker(picture[box], mean)) * self.per_level[box]
+        return (mean - without_flicker(picture, mean)) * self.per_level[box]
 
     def blobs(self, picture: np.ndarray) -> list[Blob]:
         """Find what is in this picture but not in the background."""

@@ -3,17 +3,23 @@
 import cv2
 import numpy as np
 
+from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.blobs import grown
 
 # In radii of the thickest leg. Two legs side by side, and blurred, stay below it.
 _THICKEST = 2.4
 
 
-def thick_clutter(
-    silhouette: np.ndarray, trunk_xy: np.ndarray, trunk_reach_px: float, leg_radius_px: float
+def foreign_parts(
+    silhouette: np.ndarray, animal: Individual, discs: np.ndarray, leg_px: float
 ) -> np.ndarray | None:
-    """Mask what is too thick for a leg and too far off for the trunk: debris, another animal."""
-    side = 2 * round(_THICKEST * leg_radius_px) + 1
+    """Mask what is too thick for a leg and too far off for the trunk: debris, another animal.
+
+    `discs` (C, N, 3) are the x, y and radius of the nodes where the animal is expected.
+    """
+    trunk_xy = discs[0, [0, -1], :2].mean(axis=0)
+    trunk_reach_px = max(animal.chains.length[animal.core].sum() / animal.leg_length, 0.5) * leg_px
+    side = 2 * round(_THICKEST * discs[animal.legs, :, 2].max()) + 1
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(side, 7),) * 2)
     cores = cv2.erode(silhouette.view(np.uint8), disc, borderValue=0)
     cv2.circle(cores, trunk_xy.round().astype(int).tolist(), round(trunk_reach_px), 0, -1)

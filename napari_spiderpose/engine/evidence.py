@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from napari_spiderpose.core.settings import Weights
-from napari_spiderpose.engine.background import Background
 from napari_spiderpose.engine.level import binned
+from napari_spiderpose.engine.view import View
 
 # Longer legs are binned down to this, which costs no accuracy and bounds the time a frame.
 _MAX_LEG_PX = 220
@@ -54,21 +53,17 @@ class Evidence:
 
 
 def gather_evidence(
-    picture: np.ndarray,
-    background: Background,
+    view: View,
+    frame: int,
     box: tuple[slice, slice],
-    *,
-    origin: np.ndarray,
     leg_px: float,
-    faintest_leg: float,
-    weights: Weights,
+    picture: np.ndarray | None = None,
 ) -> Evidence:
-    """Weigh a box of a region's picture, whose top left is the whole-frame pixel `origin`.
-
-    A ridge counts as a whole leg from a rise of `faintest_leg`, and as none below half of that.
-    """
+    """Weigh a box of a view's region. Only the box is read, unless the whole `picture` is given."""
+    background, weights, faintest_leg = view.background, view.weights, view.faintest_leg
+    window = view.footage.grey(frame, box) if picture is None else picture[box]
     binning = int(np.ceil(leg_px / _MAX_LEG_PX))
-    difference = binned(background.difference(picture, box), binning)
+    difference = binned(background.difference(window, box), binning)
     noise = binned(background.noise[box] * np.abs(background.per_level[box]), binning)
     rise, height = _ridges(difference, leg_px / binning)
     height = np.maximum(height, np.maximum(5 * noise, faintest_leg))
@@ -76,7 +71,7 @@ def gather_evidence(
     # The log ratio of two Gaussians of one width, at the background and at the local ridge.
     sharpness = np.minimum((height / noise) ** 2, 2 * _MOST_LOG_ODDS)
     return Evidence(
-        corner=origin + [box[1].start, box[0].start],
+        corner=view.footage.origin + [box[1].start, box[0].start],
         binning=binning,
         rise=rise,
         coverage=np.clip(share, 0, 1),

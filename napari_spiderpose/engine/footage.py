@@ -40,10 +40,12 @@ class Footage:
         """Tell whether the camera was recording in this frame of the trial."""
         return 0 <= frame + self.offset < self.video.n_frames
 
-    def grey(self, frame: int) -> np.ndarray:
-        """Read the region in one frame of the trial."""
+    def grey(self, frame: int, box: tuple[slice, slice] = np.s_[:, :]) -> np.ndarray:
+        """Read the region, or only some of its rows and columns, in one frame of the trial."""
         x0, y0, x1, y1 = self.region
-        return self.video.grey(frame + self.offset)[y0:y1, x0:x1]
+        rows, columns = range(y0, y1)[box[0]], range(x0, x1)[box[1]]
+        wanted = (columns.start, rows.start, columns.stop, rows.stop)
+        return self.video.grey(frame + self.offset, wanted)
 
 
 @dataclass(frozen=True, eq=False)

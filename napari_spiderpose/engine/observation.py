@@ -8,11 +8,11 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.engine.clutter import thick_clutter
+from napari_spiderpose.engine.clutter import foreign_parts
 from napari_spiderpose.engine.cut import DynamicCut
 from napari_spiderpose.engine.evidence import Evidence, gather_evidence
 from napari_spiderpose.engine.level import SOFTNESS_PX, Level
-from napari_spiderpose.engine.projection import project_discs
+from napari_spiderpose.engine.projection import nodes_of, project_discs
 from napari_spiderpose.engine.shape_prior import SHAPE_CAP, shape_log_odds
 from napari_spiderpose.engine.sight import Sight
 from napari_spiderpose.engine.view import View
@@ -45,13 +45,13 @@ class Observation(Sight):
     ) -> None:
         self.evidence = evidence
         matrix = evidence.from_frame @ matrix
-        *centre, scale = _disc_at(matrix, pose)
+        scale = _disc_at(matrix, pose)[2]
         leg_px, radii = animal.leg_length * scale, animal.chains.radius[animal.legs] * scale
         weight = LEG_WORTH / (SHAPE_CAP * leg_px * max(2 * radii.mean(), 1.5))
         self._cut = DynamicCut(evidence, view.weights.shape * SHAPE_CAP)
         cut = self._cut.solve()
-        trunk_px = max(animal.chains.length[animal.core].sum() * scale, 0.5 * leg_px)
-        self._clutter = thick_clutter(cut, np.array(centre), trunk_px, radii.max())
+        discs = project_discs(matrix, nodes_of(animal.chains, pose), 0.0)[0]
+        self._clutter = foreign_parts(cut, animal, discs, leg_px)
         self.silhouette = self.mask = self._without_clutter(cut)
         fine = Level(self._softened(self.mask), matrix, weight)
         pins = view.pins_at(frame)
@@ -94,15 +94,8 @@ def observe(
     (x0, y0), (x1, y1) = np.clip([centre - half, centre + half], 0, size).astype(int)
     if min(x1 - x0, y1 - y0) < _MIN_WINDOW_PX:
         return None
-    evidence = gather_evidence(
-        view.footage.grey(frame) if picture is None else picture,
-        view.background,
-        np.s_[y0:y1, x0:x1],
-        origin=view.footage.origin,
-        leg_px=animal.leg_length * scale,
-        faintest_leg=view.faintest_leg,
-        weights=view.weights,
-    )
+    box = np.s_[y0:y1, x0:x1]
+    evidence = gather_evidence(view, frame, box, animal.leg_length * scale, picture)
     return Observation(view, frame, evidence, matrix, animal, pose)
 
 
