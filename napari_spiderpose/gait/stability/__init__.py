@@ -1,1 +1,1 @@
-"""The leg-spring model of Seipel, Holmes and Full (2004): is a gait stable without feedback?"""
+"""Stability without feedback, by the leg-spring model of Seipel, Holmes and Full (2004)."""

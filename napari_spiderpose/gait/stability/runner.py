@@ -80,7 +80,11 @@ class Runner:
         """
         part = sum(leg.rebound_n for leg in self.legs) / len(self.legs)
         legs = (
-            replace(leg, force_n=(leg.force_n[0], 0.0), rebound_n=part if shared else leg.rebound_n or part)
+            replace(
+                leg,
+                force_n=(leg.force_n[0], 0.0),
+                rebound_n=part if shared else leg.rebound_n or part,
+            )
             for leg in self.legs
         )
         return replace(self, legs=tuple(legs))

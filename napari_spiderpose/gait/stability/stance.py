@@ -41,16 +41,29 @@ class Loads(NamedTuple):
     force_y_n: np.ndarray
 
 
+def ringing_rad_s(runner: Runner) -> float:
+    """Estimate how fast the body would shake or twist on its springs."""
+    lever_m2 = sum(leg.foot_m[0] ** 2 for leg in runner.legs) / len(runner.legs)
+    moved_kg = min(runner.mass_kg, runner.inertia_kg_m2 / lever_m2)
+    return sqrt(len(runner.legs) * runner.stiffness_n_m / moved_kg)
+
+
 def mechanics_of(runner: Runner) -> Mechanics:
     """Pack a runner, with a time step that resolves the inputs and the springs' own ringing."""
     legs = np.array([(*leg.foot_m, *leg.force_n, leg.rebound_n) for leg in runner.legs], float)
-    moved_mass = min(runner.mass_kg, runner.inertia_kg_m2 / np.mean(legs[:, 0] ** 2))
-    ringing = sqrt(len(legs) * runner.stiffness_n_m / moved_mass)
-    step = 1 / (_STEPS_A_RADIAN * max(runner.clock_rad_s, ringing))
+    step = 1 / (_STEPS_A_RADIAN * max(runner.clock_rad_s, ringing_rad_s(runner)))
     scalars = (runner.mass_kg, runner.inertia_kg_m2, runner.stiffness_n_m, runner.design_speed_m_s)
     mass, inertia, stiffness, speed = map(float, scalars)
     return Mechanics(
-        mass, inertia, stiffness, speed, runner.clock_rad_s, runner.sway_m, runner.surge_m, legs, step
+        mass,
+        inertia,
+        stiffness,
+        speed,
+        runner.clock_rad_s,
+        runner.sway_m,
+        runner.surge_m,
+        legs,
+        step,
     )
 
 

@@ -128,7 +128,9 @@ def rate_units(runner: Runner) -> np.ndarray:
 def designed_rates(runner: Runner) -> np.ndarray:
     """Give the rates at touchdown on the designed path."""
     clock = runner.clock_rad_s
-    return np.array([runner.sway_m * clock, runner.design_speed_m_s + 2 * runner.surge_m * clock, 0])
+    return np.array(
+        [runner.sway_m * clock, runner.design_speed_m_s + 2 * runner.surge_m * clock, 0]
+    )
 
 
 def find_gait(runner: Runner, near: PeriodicGait | None = None) -> PeriodicGait | None:
@@ -175,7 +177,10 @@ def _guesses(
 
 def _is_as_designed(gait: PeriodicGait) -> bool:
     runner = gait.runner
-    ratios = gait.speed_m_s / runner.design_speed_m_s, gait.frequency_hz / runner.design_frequency_hz
+    ratios = (
+        gait.speed_m_s / runner.design_speed_m_s,
+        gait.frequency_hz / runner.design_frequency_hz,
+    )
     return (
         all(1 / MAX_DEPARTURE < ratio < MAX_DEPARTURE for ratio in ratios)
         and degrees(np.abs(gait.stride[:, 3]).max()) < MAX_YAW_DEG

@@ -10,6 +10,7 @@ from napari_spiderpose.gait.stability.strides import PeriodicGait, find_gait, ma
 
 # Speeds and frequencies are multiples of the animal's own: 0.1 to 0.6 m/s for the cockroach.
 SPEEDS = np.linspace(0.4, 2.4, 41)
+CHART_SPEEDS = SPEEDS[::2]
 FREQUENCIES = np.linspace(0.5, 1.6, 12)
 FACTORS = (0.5, 0.7, 1.0, 1.4, 2.0)
 # The paper only draws its frequency law. 27.5 Hz for each m/s is the slope that gives both of its
@@ -115,9 +116,9 @@ def _continued(runners: list[Runner]) -> Iterator[PeriodicGait | None]:
 
 
 def moduli_at_frequency(own: Runner, frequency: float) -> list[float]:
-    """Give the largest modulus at every second one of `SPEEDS`; NaN where there is no gait."""
+    """Give the largest modulus at each of `CHART_SPEEDS`; NaN where there is no gait."""
     hertz = frequency * own.design_frequency_hz
-    runners = [own.designed_for(speed * own.design_speed_m_s, hertz) for speed in SPEEDS[::2]]
+    runners = [own.designed_for(speed * own.design_speed_m_s, hertz) for speed in CHART_SPEEDS]
     return [_largest_modulus(gait) for gait in _continued(runners)]
 
 
