@@ -97,11 +97,12 @@ def _left_set(record: GaitRecord) -> list[str]:
 
 def _mean_point(record: GaitRecord, name: str, which: str) -> np.ndarray:
     """Average a leg's point with its partner's mirror image, as x and y in metres."""
-    points = [
-        ((-1 if side == name[0] else 1) * point[1], point[0])
-        for side in "LR"
-        if len(point := getattr(record.legs.get(side + name[1:]), which, None) or ()) >= 2
-    ]
+    points = []
+    for side in "LR":
+        point = getattr(record.legs.get(side + name[1:]), which, None)
+        if point is not None and len(point) >= 2:
+            ahead, left = point[:2]
+            points.append((-left if side == name[0] else left, ahead))
     return np.mean(points, axis=0) / 1000 if points else np.full(2, np.nan)
 
 

@@ -18,7 +18,8 @@ from napari_spiderpose.gait.stability.strides import PeriodicGait, designed_rate
 FORMAT = 1
 _PUSH_OF_SPEED = 0.1
 _FASTER = 1.5
-In, Out = TypeVar("In"), TypeVar("Out")
+In = TypeVar("In")
+Out = TypeVar("Out")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def examine(question: Question, push_m_s: float | None, progress: Progress) -> F
     """Do every analysis of the paper on one gait."""
 
     def each(stage: str, task: Callable[[In], Out], items: Sequence[In]) -> list[Out]:
-        outcomes = []
+        outcomes: list[Out] = []
         for item in items:
             progress(stage, len(outcomes), len(items))
             outcomes.append(task(item))

@@ -35,7 +35,7 @@ def read_legs(path: Path) -> tuple[Leg, ...]:
 def write_legs(path: Path, legs: Sequence[Leg]) -> None:
     """Write a table that `read_legs` reads."""
     header = [name.replace("_mn", "_mN") for name in (*_REQUIRED, *_OPTIONAL)]
-    rows = []
+    rows: list[list[str | float]] = []
     for leg in legs:
         values = (*leg.foot_m, *leg.force_n, leg.rebound_n, *(leg.joint_m or ()))
         rows.append([leg.name, *(float(f"{1000 * value:.6g}") for value in values)])
