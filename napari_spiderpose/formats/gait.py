@@ -108,6 +108,8 @@ class GaitRecord(_Stored):
         The same measures as the keys above, and more, with their spreads and in the record's
         units: "speed", "stride_period", "stride_frequency", "stride_length", "protraction",
         "retraction", "duty_factor", "support_margin", "body_height", "pitch_deg", "roll_deg".
+    legs_in_step
+        Those whose strides make up the run's means.
     stretches
         The analysed frames, as pairs of the first and the one to stop before.
     not_measured
@@ -145,6 +147,7 @@ class GaitRecord(_Stored):
 
     n_strides: int = 0
     reference_leg: str | None = None
+    legs_in_step: tuple[str, ...] = ()
     body_length: float | None = None
     leg_length: float | None = None
     measures: dict[str, Spread] = {}

@@ -1,1 +1,1 @@
-"""From poses to strides, statistics, reports and the leg-spring model."""
+"""From poses to strides, phases, statistics and reports."""
