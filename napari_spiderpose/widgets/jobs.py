@@ -34,13 +34,17 @@ class _Job:
 
 
 class Jobs(QObject):
-    """One worker thread. It only leaves notes, which the GUI thread reads at its own pace."""
+    """One worker thread. It only leaves notes, which the GUI thread reads at its own pace.
+
+    An outcome is held back for as long as `must_wait` says so.
+    """
 
     progressed = Signal(str, int, int)
     failed = Signal(Exception)
 
-    def __init__(self) -> None:
+    def __init__(self, must_wait: Callable[[], bool] = lambda: False) -> None:
         super().__init__()
+        self._must_wait = must_wait
         self._thread = ThreadPoolExecutor(1, "spiderpose")
         self._job: _Job | None = None
         self._timer = QTimer(self)
@@ -74,7 +78,7 @@ class Jobs(QObject):
         job = self._job
         if job is None:
             return
-        if not job.future.done():
+        if not job.future.done() or self._must_wait():
             began = time.thread_time()
             if job.status is not None:
                 self.progressed.emit(*job.status)

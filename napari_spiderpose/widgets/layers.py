@@ -1,6 +1,6 @@
 """Layers that we own but users may delete, and the one place where (x, y) becomes (row, column)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import napari
@@ -39,7 +39,11 @@ class OwnedLayer:
         if self.existing is None:
             # What `add_layer` returns to a plugin is a proxy, which slows every call.
             self._layer = self._make()
+            in_hand = self._viewer.layers.selection.active
             self._viewer.add_layer(self._layer)
+            # napari selects a new layer, which would take away a tool that the user is holding.
+            if in_hand is not None and in_hand.mode != "pan_zoom":
+                self._viewer.layers.selection.active = in_hand
         return self._layer
 
     def remove(self) -> None:
@@ -47,6 +51,26 @@ class OwnedLayer:
         layer, self._layer = self.existing, None
         if layer is not None:
             self._viewer.layers.remove(layer)
+
+
+class MouseButton:
+    """Knows whether the user is in the middle of a drag on the canvas."""
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self._callbacks, self.is_down = viewer.mouse_drag_callbacks, False
+        self._callbacks.append(self._follow)
+
+    def close(self) -> None:
+        """Stop watching."""
+        if self._follow in self._callbacks:
+            self._callbacks.remove(self._follow)
+
+    def _follow(self, _: object, event: Any) -> Iterator[None]:
+        self.is_down = True
+        yield
+        while event.type == "mouse_move":
+            yield
+        self.is_down = False
 
 
 def current_frame(viewer: napari.Viewer) -> int:

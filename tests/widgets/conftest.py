@@ -1,15 +1,25 @@
 import gc
+from pathlib import Path
 
 import numpy as np
 import pytest
 from npe2 import PluginManifest
-from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtCore import QEvent, QObject, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QPushButton
 
+from napari_spiderpose.widgets.layers import from_napari
 from napari_spiderpose.widgets.run_bar import State
 
 LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+
+
+class OnlyOurMouse(QObject):
+    """Windows of other tests open and close under the display's own pointer. Keep that out."""
+
+    def eventFilter(self, watched, event):
+        pointer = (QEvent.Type.MouseMove, QEvent.Type.Enter, QEvent.Type.Leave)
+        return event.spontaneous() and event.type() in pointer
 
 
 class Window:
@@ -17,6 +27,8 @@ class Window:
 
     def __init__(self, viewer, qtbot):
         self.viewer, self.qtbot = viewer, qtbot
+        self.canvas = viewer.window._qt_viewer.canvas.native
+        self.canvas.installEventFilter(OnlyOurMouse(self.canvas))
 
     def dock(self):
         dock = self.viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
@@ -54,22 +66,42 @@ class Window:
     def message(self):
         return self.steps.bar.message.value
 
-    def drag(self, start_xy, end_xy):
+    def drag(self, start_xy, end_xy, midway=lambda: None):
         """Send the canvas real mouse events between two pixels of the video."""
-        path = np.linspace(start_xy, end_xy, 6)
-        self._mouse(QEvent.Type.MouseMove, path[0], NONE, NONE)
+        path = np.linspace(start_xy, end_xy, 4)
+        self._move(path[0], NONE)
         self._mouse(QEvent.Type.MouseButtonPress, path[0], LEFT, LEFT)
-        for xy in [path[0] + 1e-3, *path[1:]]:
-            self._mouse(QEvent.Type.MouseMove, xy, NONE, LEFT)
+        for xy in (path[0] + 1e-3, path[1]):
+            self._move(xy, LEFT)
+        midway()
+        for xy in path[2:]:
+            self._move(xy, LEFT)
         self._mouse(QEvent.Type.MouseButtonRelease, path[-1], LEFT, NONE)
 
+    def click(self, xy):
+        self._move(xy, NONE)
+        self._mouse(QEvent.Type.MouseButtonPress, xy, LEFT, LEFT)
+        self._mouse(QEvent.Type.MouseButtonRelease, xy, LEFT, NONE)
+
+    def _move(self, xy, held):
+        """Move until napari has seen it: vispy drops hasty moves, and napari puts some off."""
+        cursor = self.viewer.cursor
+        cursor.position = tuple(np.add(cursor.position, 1e4))
+
+        def has_arrived():
+            self._mouse(QEvent.Type.MouseMove, xy, NONE, held)
+            off = from_napari(np.array(cursor.position)) - xy
+            return np.abs(off).max() * self.viewer.scene.camera.zoom < 2
+
+        self.wait(has_arrived)
+
     def _mouse(self, kind, xy, button, held):
-        canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
+        canvas, camera = self.canvas, self.viewer.scene.camera
         middle = np.array([canvas.width(), canvas.height()]) / 2
         at = QPointF(*(middle + (xy - np.array(camera.center[:0:-1])) * camera.zoom))
         modifiers = Qt.KeyboardModifier.NoModifier
         QApplication.sendEvent(canvas, QMouseEvent(kind, at, at, button, held, modifiers))
-        self.qtbot.wait(30)
+        self.qtbot.wait(15)
 
 
 @pytest.fixture(scope="session")
@@ -80,7 +112,9 @@ def _quick_collections():
 
 
 @pytest.fixture
-def window(_quick_collections, make_napari_viewer, qtbot, npe2pm):
+def window(_quick_collections, make_napari_viewer, qtbot, npe2pm, tmp_path, monkeypatch):
+    # A video that comes from no file has its trial at home.
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
     npe2pm.register(PluginManifest.from_distribution("napari-spiderpose"))
     viewer = make_napari_viewer(show=True)
     viewer.window.resize(1366, 768)

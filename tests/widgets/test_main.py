@@ -8,6 +8,7 @@ from scenes import CROSSING, WALK, assert_follows, rendered
 
 from napari_spiderpose.formats.deeplabcut import read_pose2d
 from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.widgets.demo import open_demo
 from napari_spiderpose.widgets.layers import current_frame, from_napari, to_napari
 from napari_spiderpose.widgets.run_bar import State
@@ -119,10 +120,20 @@ def test_a_dragged_vertex_is_a_pin_a_deleted_leg_comes_back_and_weights_show(win
     assert_each_weight_changes_the_picture_of_its_term(window)
 
 
-def test_a_drawn_region_is_used(window, walk_file):
-    window.open(walk_file).dock().press("Cancel")
-    window.press("Draw region")
-    window.drag([10, 20], [410, 290])
+def test_a_drawn_region_is_used_though_the_animal_is_found_meanwhile(
+    window, walk_file, monkeypatch
+):
+    dragging, prepare = threading.Event(), Trial.prepare
+    monkeypatch.setattr(Trial, "prepare", lambda *given: dragging.wait(120) and prepare(*given))
+
+    def until_found():
+        dragging.set()
+        window.wait(lambda: window.session.trial.preparation)
+        window.qtbot.wait(300)  # Time for the stick spider to barge in, if it were going to.
+
+    window.open(walk_file).dock().press("Draw region")
+    window.widget.workflow.placing.find()
+    window.drag([10, 20], [410, 290], midway=until_found)
     window.wait(lambda: window.session.trial.settings.region)
     np.testing.assert_allclose(window.session.trial.settings.region, [10, 20, 410, 290], atol=2)
     window.press("Whole picture")

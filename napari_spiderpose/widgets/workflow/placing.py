@@ -108,7 +108,9 @@ class Placing:
             self._session.say(f"{error} To pin it, move the stick spider onto it.", is_error=True)
 
     def _on_settled(self) -> None:
-        if self._session.state in (State.READY, State.FINDING):
+        if self._session.mouse.is_down:
+            self.settled.start()  # A region that is half drawn is not yet meant.
+        elif self._session.state in (State.READY, State.FINDING):
             self.find()
 
     def _on_body_changed(self) -> None:

@@ -13,6 +13,7 @@ from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.widgets.jobs import Jobs
+from napari_spiderpose.widgets.layers import MouseButton
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
 
@@ -34,13 +35,15 @@ class Session:
     progressed = Signal(str)
     failed = Signal(Exception)
 
-    def __init__(self, steps: Steps, inputs: Callable[[], Inputs]) -> None:
+    def __init__(self, steps: Steps, inputs: Callable[[], Inputs], mouse: MouseButton) -> None:
         self._steps, self._inputs, self.say = steps, inputs, steps.bar.say
+        self.mouse = mouse
         self.state = self._state_before = State.NO_VIDEO
         self.trial: Trial | None = None
         # Choosing other videos must not cost the user an unsaved run.
         self._trials: dict[tuple[Video, ...], Trial] = {}
-        self._jobs = Jobs()
+        # An outcome adds layers and changes the frame, either of which would cut a drag short.
+        self._jobs = Jobs(must_wait=lambda: mouse.is_down)
         self._jobs.progressed.connect(self._on_progress)
         self._jobs.failed.connect(self._on_failed)
 

@@ -9,6 +9,7 @@ import napari
 from napari.layers import Image
 
 from napari_spiderpose.widgets.jobs import AfterLayout, delayed
+from napari_spiderpose.widgets.layers import MouseButton
 from napari_spiderpose.widgets.reader import VIDEO_KEY
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow.finishing import Finishing
@@ -27,7 +28,8 @@ class Workflow:
 
     def __init__(self, viewer: napari.Viewer, steps: Steps) -> None:
         self._viewer, self._steps, self._video = viewer, steps, steps.video
-        self.session = session = Session(steps, self._inputs)
+        self._mouse = MouseButton(viewer)
+        self.session = session = Session(steps, self._inputs, self._mouse)
         self.views = Views(viewer, steps)
         self.placing = Placing(viewer, steps, session, self.views)
         self.review = Review(viewer, steps, session, self.views)
@@ -71,6 +73,7 @@ class Workflow:
     def stop(self) -> None:
         """Stop the work and let go of the viewer. This is safe while Qt destroys the window."""
         self.session.close()
+        self._mouse.close()
         with suppress(RuntimeError):  # As Python exits, Qt may have deleted the timers already.
             self._layers_settled.stop()
             self._canvas_settled.stop()
