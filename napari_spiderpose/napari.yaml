@@ -14,8 +14,11 @@ contributions:
       python_name: napari_spiderpose.widgets.sample:running_spider
   readers:
     - command: napari-spiderpose.read_video
-      filename_patterns: ["*.mp4", "*.mov", "*.avi", "*.mkv", "*.m4v", "*.webm", "*.mpg"]
-      accepts_directories: false
+      filename_patterns: [
+        "*.mp4", "*.mov", "*.avi", "*.mkv", "*.m4v", "*.webm", "*.mpg", "*.mts", "*.wmv",
+        "*.cine", "*.mraw", "*.cihx", "*.cih", "*.seq", "*.tif", "*.tiff",
+      ]
+      accepts_directories: true
   widgets:
     - command: napari-spiderpose.widget
       display_name: SpiderPose

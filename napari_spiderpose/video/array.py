@@ -1,5 +1,8 @@
-"""Frames that are already an array, such as a napari layer's data."""
+"""Frames that can each be had as an array: stills, cameras' raw files, or a napari layer's data."""
 
+import threading
+from abc import abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import cv2
@@ -7,16 +10,63 @@ import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.video.base import Video, Window, has_colour
+from napari_spiderpose.video.levels import measure_levels, sampled_frames
 
-_N_SAMPLES = 5
+
+class StoredVideo(Video):
+    """A video whose frames are stored one by one, at any depth."""
+
+    _latest: tuple[int, np.ndarray] | None = None
+
+    def stored(self, index: int) -> np.ndarray:
+        """Read a frame upright, with the values that the file holds: (H, W), or (H, W, 3) RGB."""
+        # Views that share a video, and grey followed by colour, ask for one frame twice running.
+        latest = self._latest
+        if latest is None or latest[0] != index:
+            try:
+                pixels = self._read_stored(self._checked(index))
+            except OSError as error:
+                raise self._unreadable(index, error.strerror) from error
+            pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+            latest = self._latest = index, pixels if pixels.ndim == 2 else pixels[..., :3]
+        return latest[1]
+
+    def close(self) -> None:
+        """Release the frame last read."""
+        self._latest = None
+
+    @abstractmethod
+    def _read_stored(self, index: int) -> np.ndarray: ...
+
+    def _look_through(self, bits: int | None = None) -> None:
+        """Learn the size, the range of values and whether there is colour from a few frames."""
+        samples = [self.stored(0)]
+        self.height, self.width = samples[0].shape[:2]
+        if samples[0].dtype != np.uint8 or samples[0].ndim == 3:
+            for index in sampled_frames(self.n_frames)[1:]:
+                # Whoever asks for a damaged frame is told. The others are still of use.
+                with suppress(SpiderPoseError):
+                    samples.append(self.stored(index))
+        self.levels = measure_levels(samples, bits)
+        in_colour = (self.levels.to_bytes(sample) for sample in samples[::4] if sample.ndim == 3)
+        self.is_colour = any(map(has_colour, in_colour))
+
+    def _read_grey(self, index: int, window: Window) -> np.ndarray:
+        pixels = self.levels.to_bytes(self.stored(index)[window])
+        return pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
+
+    def _read_rgb(self, index: int, window: Window) -> np.ndarray:
+        pixels = self.levels.to_bytes(self.stored(index)[window])
+        return pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
 
 
-class ArrayVideo(Video):
+class ArrayVideo(StoredVideo):
     """A video over anything that is indexed like a (T, H, W) or (T, H, W, 3) array.
 
-    A fourth channel (alpha) is ignored. Types other than uint8 are stretched by one range, taken
-    from a few frames, because a range for each frame would make the background flicker.
+    A fourth channel (alpha) is ignored.
     """
+
+    kind = "array"
 
     def __init__(self, frames: Any, name: str) -> None:
         shape = tuple(frames.shape)
@@ -26,33 +76,10 @@ class ArrayVideo(Video):
                 "(frames, rows, columns), or (frames, rows, columns, 3) for colour."
             )
         self._frames = frames
-        self.name = name
-        self.n_frames, self.height, self.width = shape[:3]
-        spread = np.unique(np.linspace(0, self.n_frames - 1, _N_SAMPLES).astype(int))
-        samples = [self._stored(int(index)) for index in spread]
-        self._range = None if samples[0].dtype == np.uint8 else _finite_range(samples)
-        self.is_colour = len(shape) == 4 and any(has_colour(self._scaled(s)) for s in samples)
+        self._lock = threading.Lock()  # Another plugin's lazy array may keep a place in a file.
+        self.name, self.n_frames = name, shape[0]
+        self._look_through()
 
-    def _read_grey(self, index: int, window: Window) -> np.ndarray:
-        pixels = self._read_rgb(index, window)
-        return pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
-
-    def _read_rgb(self, index: int, window: Window) -> np.ndarray:
-        return self._scaled(self._stored(index)[window])
-
-    def _stored(self, index: int) -> np.ndarray:
-        pixels = np.asarray(self._frames[index])
-        return pixels if pixels.ndim == 2 else pixels[..., :3]
-
-    def _scaled(self, pixels: np.ndarray) -> np.ndarray:
-        if self._range is None:
-            return pixels
-        low, high = self._range
-        levels = (pixels.astype(np.float64) - low) * (255 / (high - low))
-        return np.nan_to_num(levels).clip(0, 255).round().astype(np.uint8)
-
-
-def _finite_range(samples: list[np.ndarray]) -> tuple[float, float]:
-    values = np.concatenate([sample[np.isfinite(sample)] for sample in samples])
-    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-    return low, high if high > low else low + 1
+    def _read_stored(self, index: int) -> np.ndarray:
+        with self._lock:
+            return np.asarray(self._frames[index])

@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.video.levels import Levels
+from napari_spiderpose.video.timing import CaptureRate
+
 if TYPE_CHECKING:
     import dask.array
 
@@ -23,11 +27,19 @@ class Video(ABC):
     ----------
     path
         None for frames that come from no file.
+    kind
+        The format, in a few words.
+    capture_rate
+        None unless the file or its sidecar records it.
     playback_fps
         The rate at which a player would show the frames. It is not the capture rate:
         high-speed footage is usually stored slowed down.
     is_colour
         False when the footage is neutral, even if it is stored with colour channels.
+    levels
+        How the stored values become the 0 to 255 of `grey` and `picture`.
+    warnings
+        Sentences for the user, on what is wrong with a recording that can still be used.
     """
 
     path: Path | None = None
@@ -37,6 +49,10 @@ class Video(ABC):
     height: int
     playback_fps: float | None = None
     is_colour: bool = False
+    kind: str
+    capture_rate: CaptureRate | None = None
+    levels = Levels()
+    warnings: tuple[str, ...] = ()
 
     def grey(self, index: int, region: Region | None = None) -> np.ndarray:
         """Read a frame's brightness: read-only uint8 (height, width), 0 black and 255 white.
@@ -88,6 +104,12 @@ class Video(ABC):
         if not 0 <= index < self.n_frames:
             raise IndexError(f"{self.name} has frames 0 to {self.n_frames - 1}, not {index}.")
         return operator.index(index)
+
+    def _unreadable(self, index: int, reason: str | None) -> SpiderPoseError:
+        return SpiderPoseError(
+            f"Cannot read frame {index} of {self.path or self.name}: {reason}. "
+            "Check that the file is still there and whole, and open it again."
+        )
 
     def _window(self, region: Region | None) -> Window:
         if region is None:

@@ -12,7 +12,7 @@ from napari_spiderpose.core.errors import SpiderPoseError
 
 # Left out: playlists, which name other files and hosts, and the readers of still pictures and
 # text, which make a "video" of almost anything.
-_FORMATS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,m4v,h264,hevc,asf,flv,ogg,mxf,nut,dv,cine"
+_FORMATS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,m4v,h264,hevc,asf,flv,ogg,mxf,nut,dv"
 # Cameras write tags in any code page. PyAV accepts them unasked from version 19, which has no
 # such option.
 _LENIENT_TAGS: dict[str, Any] = (
@@ -56,11 +56,15 @@ def decode_numbered(
     stream: av.VideoStream, packets: Iterator[tuple[int, av.Packet]]
 ) -> Iterator[tuple[int, av.VideoFrame]]:
     """Decode packets, and yield each frame with the number of the packet that it came from."""
+    held: list[av.Packet] = []
     for number, packet in packets:
         # The decoder hands a packet's timestamp on to its frame. A file's own timestamps may be
         # missing, repeated or different after a seek; these numbers never are.
         packet.pts, packet.dts = number, None
-        yield from _decode(stream, packet)
+        held.append(packet)
+        # The part of a packet that ends a truncated file would cost the good frames before it.
+        while held and not packet.is_corrupt:
+            yield from _decode(stream, held.pop(0))
     yield from _decode(stream, None)
 
 

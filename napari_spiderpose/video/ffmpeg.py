@@ -11,7 +11,8 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.video.base import Video, Window
 from napari_spiderpose.video.decoder import Decoder
 from napari_spiderpose.video.index import build_index
-from napari_spiderpose.video.pixels import Converter
+from napari_spiderpose.video.levels import Levels, measure_levels, sampled_frames
+from napari_spiderpose.video.pixels import Converter, is_deep_grey
 
 
 class FFmpegVideo(Video):
@@ -25,10 +26,13 @@ class FFmpegVideo(Video):
         self._index = build_index(path)
         self.n_frames = len(self._index.frame_of_packet)
         self.playback_fps = self._index.playback_fps
+        self.kind = f"{self._index.codec} video"
+        self.capture_rate, self.warnings = self._index.capture_rate, self._index.warnings
         self._lock = threading.Lock()
         self._decoder = Decoder(path, self._index)
         self._first = self._decoder.frame(0)
-        self._converter = Converter(self._first)
+        self.levels = self._measure_levels()
+        self._converter = Converter(self._first, self.levels)
         self.height, self.width = self.grey(0).shape
         # A recording may open in the dark, and a keyframe is the cheapest other frame to look at.
         middle = self._index.starts_for(self.n_frames // 2)[0].frame
@@ -41,13 +45,22 @@ class FFmpegVideo(Video):
         other = copy.copy(self)
         other._lock = threading.Lock()
         other._decoder = Decoder(self.path, self._index)
-        other._converter = Converter(self._first)
+        other._converter = Converter(self._first, self.levels)
         return other
 
     def close(self) -> None:
         """Release the file and the cached frames. A later read opens the file again."""
         with self._lock:
             self._decoder.close()
+
+    def _measure_levels(self) -> Levels:
+        if not is_deep_grey(self._first):
+            # Colour video is scaled to its depth's whole range by the standards that it follows.
+            return Levels(bits=max(self._first.format.components[0].bits, 8))
+        keyframes = {self._index.starts_for(i)[0].frame for i in sampled_frames(self.n_frames)}
+        bits = self._first.format.components[0].bits
+        samples = [self._frame(index).to_ndarray() for index in sorted(keyframes)]
+        return measure_levels(samples, bits if bits < 16 else None)
 
     def _read_grey(self, index: int, window: Window) -> np.ndarray:
         with self._lock:
@@ -61,10 +74,7 @@ class FFmpegVideo(Video):
         try:
             frame = self._decoder.frame(index)
         except av.FFmpegError as error:
-            raise SpiderPoseError(
-                f"Cannot read frame {index} of {self.path}: {error.strerror}. "
-                "Check that the file is still there and whole, and open it again."
-            ) from error
+            raise self._unreadable(index, error.strerror) from error
         if (frame.width, frame.height) != (self._first.width, self._first.height):
             raise SpiderPoseError(
                 f"The picture in {self.path} has changed size by frame {index}. "

@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 import av
+import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.video import limits
 from napari_spiderpose.video.container import (
     decode_numbered,
     open_container,
     read_packets,
     video_stream,
 )
-from napari_spiderpose.video.truncation import is_cut_short
+from napari_spiderpose.video.timing import CaptureRate, stated_rate, uneven_warnings
+from napari_spiderpose.video.truncation import cut_short_error, cut_short_warning, is_cut_short
 
-MAX_FRAMES = 1_000_000
-MAX_SIDE_PX = 8192
+_CAPTURE_TAG = "com.android.capture.fps"
 _N_PROBED = 12
 
 
@@ -44,7 +46,10 @@ class FrameIndex:
     frame_of_packet: dict[int, int]
     packet_at: dict[tuple[int | None, int], int]
     keyframes: list[Keyframe]
+    codec: str
     playback_fps: float | None
+    capture_rate: CaptureRate | None
+    warnings: tuple[str, ...]
 
     def starts_for(self, frame: int) -> list[Keyframe]:
         """List the few keyframes from which to reach a frame, the nearest first."""
@@ -66,44 +71,43 @@ class _Packet(NamedTuple):
 
 
 def build_index(path: Path) -> FrameIndex:
-    """Read through a file's packets once, and refuse it if it is cut short or too large."""
+    """Read through a file's packets once, and refuse it if it is too large."""
     with open_container(path) as container:
         stream = video_stream(container, path)
-        _check_size(path, stream)
+        codec = stream.codec_context
+        limits.check_size(path, codec.width or 1, codec.height or 1)
         packets = _list_packets(container, stream, path)
-        rate = stream.average_rate or stream.guessed_rate
+        rate, n_claimed = stream.average_rate or stream.guessed_rate, stream.frames
+        tick_s, is_reordered = float(stream.time_base or 0), bool(codec.has_b_frames)
         # An avi has no presentation times, and FFmpeg's guesses fail where frames are reordered.
         # VP8 has packets that are never shown and are not marked so.
-        guessed = container.format.name == "avi" and stream.codec_context.has_b_frames
-        trusted = not guessed and stream.codec_context.name != "vp8"
-    if is_cut_short(path) or (packets and not packets[-1].is_whole):
-        raise cut_short_error(path, sum(p.is_whole and p.is_shown for p in packets))
-    order = _order_by_time(packets) if trusted else []
+        guessed = container.format.name == "avi" and is_reordered
+        trusted = not guessed and codec.name != "vp8"
+        tagged_fps, codec_name = container.metadata.get(_CAPTURE_TAG), codec.name
+    order = by_time = _order_by_time(packets) if trusted else []
     if not order or _order_by_decoding(path, _N_PROBED) != order[:_N_PROBED]:
         order = _order_by_decoding(path, None)
+    warnings = []
+    if is_cut_short(path) or (packets and not packets[-1].is_whole):
+        if not (order := _before_the_cut(order, packets, is_reordered)):
+            raise cut_short_error(path)
+        warnings.append(cut_short_warning(path, len(order), n_claimed))
+    elif n_claimed and n_claimed not in (len(packets), len(order)):
+        warnings.append(
+            f"The header of {path.name} counts {n_claimed} frames, but it holds {len(order)}. "
+            "Those are used, so other programs may number the frames differently."
+        )
     if not order:
         raise SpiderPoseError(f"{path} has no frame that can be decoded. Export or copy it again.")
-    frame_of_packet = {packet: frame for frame, packet in enumerate(order)}
-    keyframes = _keyframes(packets, order)
-    return FrameIndex(frame_of_packet, _places(packets), keyframes, float(rate) if rate else None)
-
-
-def cut_short_error(path: Path, n_readable: int) -> SpiderPoseError:
-    """Explain a file whose end is missing."""
-    salvage = f', or keep that part with: ffmpeg -i "{path.name}" -c copy mended{path.suffix}'
-    return SpiderPoseError(
-        f"{path} is cut short (truncated): {n_readable} frames are readable and the rest of the "
-        f"file is missing. Copy or export it again{salvage if n_readable else '.'}"
+    if by_time:
+        times_s = np.array([packets[number].pts for number in order], float) * tick_s
+        # Where a tick is a whole frame, as in an avi, no time was rounded.
+        warnings += uneven_warnings(path.name, times_s, tick_s if tick_s < 2e-3 else 0)
+    return FrameIndex(
+        {packet: frame for frame, packet in enumerate(order)},
+        *(_places(packets), _keyframes(packets, order), codec_name, float(rate) if rate else None),
+        *(stated_rate(tagged_fps, "the phone's tag in the file"), tuple(warnings)),
     )
-
-
-def _check_size(path: Path, stream: av.VideoStream) -> None:
-    codec = stream.codec_context
-    if max(codec.width, codec.height) > MAX_SIDE_PX:
-        raise SpiderPoseError(
-            f"{path} is {codec.width} x {codec.height} pixels, and the limit is {MAX_SIDE_PX} "
-            "each way. Crop it or scale it down."
-        )
 
 
 def _list_packets(
@@ -111,14 +115,17 @@ def _list_packets(
 ) -> list[_Packet]:
     packets = [
         _Packet((p.pos, p.size), p.pts, p.dts, p.is_keyframe, not p.is_discard, not p.is_corrupt)
-        for p in itertools.islice(read_packets(container, stream), MAX_FRAMES + 1)
+        for p in itertools.islice(read_packets(container, stream), limits.MAX_FRAMES + 1)
     ]
-    if len(packets) > MAX_FRAMES:
-        raise SpiderPoseError(
-            f"{path} has more than {MAX_FRAMES:,} frames, which is the limit. "
-            "Cut it into shorter videos."
-        )
+    limits.check_count(path, len(packets))
     return packets
+
+
+def _before_the_cut(order: list[int], packets: list[_Packet], is_reordered: bool) -> list[int]:
+    """Keep the frames of a truncated file that are whole and have none missing before them."""
+    order = [number for number in order if packets[number].is_whole]
+    # The frame shown last is stored ahead of others that are shown before it, and may be lost.
+    return [number for number in order if number < order[-1]] if is_reordered else order
 
 
 def _order_by_time(packets: list[_Packet]) -> list[int]:

@@ -8,6 +8,7 @@ from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, VideoReformatter
 
 from napari_spiderpose.video.base import WHOLE, Window, has_colour
+from napari_spiderpose.video.levels import Levels
 
 _PLANAR = {f"yuv{j}{kind}p" for j in ("", "j") for kind in (410, 411, 420, 422, 440, 444)}
 _LUMA_FIRST = {"nv12", "nv21"} | _PLANAR
@@ -18,7 +19,8 @@ _GRID_PX = 16
 class Converter:
     """Converts the frames of one video, turned as its first frame's display matrix asks."""
 
-    def __init__(self, first: av.VideoFrame) -> None:
+    def __init__(self, first: av.VideoFrame, levels: Levels) -> None:
+        self._levels = levels
         self._reformatter = VideoReformatter()
         a, b, c, d = _display_matrix(first)
         self._transposed = abs(b) > abs(a)
@@ -34,6 +36,8 @@ class Converter:
             return self._upright(luma.copy() if is_full else _full_range(luma))
         if name == "gray" and frame.color_range != ColorRange.MPEG:
             return self._upright(_first_plane(frame)[stored].copy())
+        if is_deep_grey(frame):
+            return self._upright(self._levels.to_bytes(frame.to_ndarray()[stored]))
         if frame.format.is_rgb or frame.format.has_palette:
             return cv2.cvtColor(self.rgb(frame, window), cv2.COLOR_RGB2GRAY)
         return self._upright(self._converted(frame, "gray")[stored])
@@ -71,6 +75,11 @@ class Converter:
         return (cv2.transpose(pixels) if self._transposed else pixels)[self._flips]
 
 
+def is_deep_grey(frame: av.VideoFrame) -> bool:
+    """Tell whether a frame holds a sensor's counts, which may fill little of their 16 bits."""
+    return frame.format.name[:6] in ("gray10", "gray12", "gray14", "gray16")
+
+
 def plane_rows(plane: VideoPlane) -> np.ndarray:
     """View a plane's bytes as rows, each with its padding."""
     return np.asarray(plane, np.uint8).reshape(-1, plane.line_size)
@@ -78,8 +87,7 @@ def plane_rows(plane: VideoPlane) -> np.ndarray:
 
 def _full_range(luma: np.ndarray) -> np.ndarray:
     """Stretch 16-235 over 0-255: exactly what a lookup table gives, in under half its time."""
-    above_black = cv2.subtract(luma, (16.0, 0.0, 0.0, 0.0))
-    return cv2.convertScaleAbs(above_black, above_black, 255 / 219)
+    return cv2.addWeighted(luma, 255 / 219, luma, 0, -16 * 255 / 219)
 
 
 def _can_crop(frame: av.VideoFrame) -> bool:

@@ -8,6 +8,8 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
+from napari_spiderpose.core.errors import SpiderPoseError
+
 _MP4_OPENINGS = (b"ftyp", b"moov", b"mdat", b"wide", b"free")
 _MP4_ESSENTIALS = (b"moov", b"moof", b"mdat")
 _MATROSKA_OPENING = b"\x1a\x45\xdf\xa3"
@@ -24,6 +26,23 @@ def is_cut_short(path: Path) -> bool:
         if opening[:4] == b"RIFF" and opening[8:] == b"AVI ":
             return _avi_end(file) > size
         return opening[:4] == _MATROSKA_OPENING and _matroska_end(file) > size
+
+
+def cut_short_warning(path: Path, n_good: int, n_claimed: int | None = None) -> str:
+    """Say how much is left of a file whose end is missing."""
+    claimed = f" of its {n_claimed}" if n_claimed and n_claimed > n_good else ""
+    return (
+        f"{path.name} is cut short (truncated): only the first {n_good}{claimed} frames can be "
+        "read. Copy or export it again to get the rest."
+    )
+
+
+def cut_short_error(path: Path) -> SpiderPoseError:
+    """Explain a file of which nothing usable is left."""
+    return SpiderPoseError(
+        f"{path} is cut short (truncated) or damaged: 0 frames are readable. "
+        "Copy or export it again."
+    )
 
 
 def _mp4_end(file: BinaryIO, size: int) -> int:

@@ -15,9 +15,9 @@ def test_bytes_pass_unchanged_and_the_source_stays_writable():
     assert frames.flags.writeable
 
 
-@pytest.mark.parametrize("dtype", [np.uint16, np.int32, np.float32])
+@pytest.mark.parametrize("dtype", [np.int32, np.float32])
 def test_other_types_share_one_range(dtype):
-    frames = np.full((20, 6, 8), 2000, dtype)
+    frames = np.full((40, 6, 8), 2000, dtype)
     frames[0, 0, :2] = 1000, 6000
     frames[1, 0, :2] = 0, 9000
     video = ArrayVideo(da.from_array(frames), "layer")

@@ -1,4 +1,3 @@
-import re
 import wave
 
 import av
@@ -7,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.video import index
+from napari_spiderpose.video import decoder, limits
 from napari_spiderpose.video.reader import open_video
 
 NOISE = list(np.random.default_rng(0).integers(0, 256, (40, 48, 64), dtype=np.uint8))
@@ -70,14 +69,40 @@ def test_playlists_and_protocols_are_not_followed(make_video, tmp_path):
         dict(name="a.mp4", options={"g": "5"}, muxing={"movflags": "frag_keyframe+empty_moov"}),
         dict(name="a.avi", codec="mjpeg", pix_fmt="yuvj420p"),
         dict(name="a.mkv"),
+        dict(name="a.avi"),
+        dict(name="a.avi", codec="mpeg4"),
+        dict(name="a.avi", codec="rawvideo", pix_fmt="gray"),
     ],
 )
-def test_a_truncated_file_is_refused_although_its_start_decodes(kind, make_video):
+def test_a_truncated_file_gives_its_good_frames_and_a_warning(kind, make_video, monkeypatch):
+    monkeypatch.setattr(decoder, "CACHE_BYTES", 0)
     path = make_video(pictures=NOISE, **kind)
+    with open_video(path) as video:
+        assert video.warnings == ()
+        whole = [video.grey(index) for index in range(40)]
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 55 // 100])
-    with pytest.raises(SpiderPoseError, match="cut short.*Copy or export it again") as refusal:
-        open_video(path)
-    assert 15 <= int(re.search(r"(\d+) frames are readable", str(refusal.value))[1]) <= 25
+    with open_video(path) as video:
+        assert 14 <= video.n_frames <= 25
+        assert f"cut short (truncated): only the first {video.n_frames} " in video.warnings[0]
+        for index in np.random.default_rng(0).permutation(video.n_frames):
+            np.testing.assert_array_equal(video.grey(index), whole[index])
+
+
+def test_a_wrong_count_in_the_header_is_pointed_out(make_video):
+    path = make_video("a.avi", "mjpeg", pix_fmt="yuvj420p")
+    data = bytearray(path.read_bytes())
+    data[data.index(b"strh") + 40] = 99
+    path.write_bytes(data)
+    with open_video(path) as video:
+        assert video.n_frames == 60
+        assert "counts 99 frames, but it holds 60" in video.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.avi"])
+def test_a_dropped_frame_is_pointed_out(name, make_video):
+    with open_video(make_video(name, "mpeg4", n_frames=6, times=[0, 1, 2, 4, 5, 6])) as video:
+        assert video.n_frames == 6
+        assert "1 of 5 steps, the first after frame 2" in video.warnings[-1]
 
 
 def test_an_mp4_cut_before_its_index_is_called_cut_short(make_video):
@@ -88,13 +113,19 @@ def test_an_mp4_cut_before_its_index_is_called_cut_short(make_video):
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.avi", "a.mkv"])
-def test_no_cut_loses_frames_silently(name, make_video):
+def test_no_cut_loses_frames_silently(name, make_video, number_in):
     path = make_video(name, n_frames=10, muxing={"movflags": "faststart"} if "4" in name else {})
     whole = path.read_bytes()
     for length in range(1, len(whole), 37):
         path.write_bytes(whole[:length])
-        with pytest.raises(SpiderPoseError):
-            open_video(path)
+        try:
+            video = open_video(path)
+        except SpiderPoseError:
+            continue
+        with video:
+            assert "cut short" in video.warnings[0]
+            indices = range(video.n_frames)
+            assert [number_in(video.grey(index)) for index in indices] == list(indices)
 
 
 def test_data_appended_by_a_phone_is_no_truncation(make_video):
@@ -135,6 +166,6 @@ def test_a_file_removed_after_opening_is_reported(make_video):
 def test_the_size_limits_are_enforced(make_video, monkeypatch):
     with pytest.raises(SpiderPoseError, match="8200 x 16 pixels.*limit is 8192"):
         open_video(make_video(shape=(16, 8200), n_frames=2))
-    monkeypatch.setattr(index, "MAX_FRAMES", 59)
+    monkeypatch.setattr(limits, "MAX_FRAMES", 59)
     with pytest.raises(SpiderPoseError, match="more than 59 frames"):
         open_video(make_video())

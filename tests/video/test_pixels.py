@@ -1,3 +1,4 @@
+import av
 import numpy as np
 import pytest
 
@@ -89,3 +90,15 @@ def test_a_region_is_that_part_of_the_whole(quarter_turns, pix_fmt, make_video):
                 np.testing.assert_array_equal(read(1, (x0, y0, x1, y1)), read(1)[y0:y1, x0:x1])
         with pytest.raises(IndexError, match="not a region"):
             video.grey(0, (0, 0, 200, 10))
+
+
+@pytest.mark.parametrize("pix_fmt", ["gray10le", "gray16le"])
+def test_ten_bit_grey_fills_the_range_however_it_is_stored(pix_fmt, tmp_path):
+    with av.open(str(tmp_path / "a.mkv"), "w") as container:
+        stream = container.add_stream("ffv1", 25, width=256, height=16, pix_fmt=pix_fmt)
+        counts = (RAMP * (1023 / 255)).round().astype(np.uint16)
+        container.mux(stream.encode(av.VideoFrame.from_ndarray(counts, format=pix_fmt)))
+        container.mux(stream.encode())
+    with open_video(tmp_path / "a.mkv") as video:
+        assert video.levels.bits == 10
+        np.testing.assert_array_equal(video.grey(0), RAMP)
