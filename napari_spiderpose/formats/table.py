@@ -6,12 +6,14 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.core.text import read_text
+from napari_spiderpose.formats.workbook import is_workbook, read_sheets
 
 _DELIMITERS = ",;\t"
 _HEADER_WITHIN_ROWS = 20
@@ -35,12 +37,15 @@ class Row:
     ----------
     decimal_marks
         Those of "." and "," that the table as a whole shows to be decimal marks.
+    header
+        The names of all the table's columns, also of those that were passed over.
     """
 
     path: Path
     line: int
     cells: dict[str, str]
     decimal_marks: frozenset[str]
+    header: tuple[str, ...] = ()
 
     def text(self, column: str) -> str:
         """Give a cell without the apostrophe that marks it as text; empty if there is none."""
@@ -76,45 +81,61 @@ def read_table(
 ) -> list[Row]:
     """Read the named columns of a table, whatever their order, letter case and delimiter.
 
+    It may be text or xlsx.
     Titles above the header, empty rows, `#` comments and other columns are passed over.
     The `numeric` columns together settle whether the decimal mark is a point or a comma.
     """
-    text = read_text(path)
-    delimiter, header_line, names = _find_header(path, text, required)
+    text = _sheet_with(path, required) if is_workbook(path) else read_text(path)
+    delimiter, header_line, names = find_header(path, text, required)
     columns = {name: names.index(name) for name in (*required, *optional) if name in names}
     for name in columns:
         if names.count(name) > 1:
             raise SpiderPoseError(f"{path}, line {header_line}: two columns are {name}. Keep one.")
     cells = {}
     for line, record in _records(path, text, delimiter):
-        if line > header_line and _column_names(record) != names:
+        if line > header_line and column_names(record) != names:
             _check_width(path, line, record, len(names))
             cells[line] = {name: record[at] for name, at in columns.items() if at < len(record)}
     marks = _decimal_marks([row.get(n, "") for row in cells.values() for n in numeric], delimiter)
-    return [Row(path, line, row, marks) for line, row in cells.items()]
+    return [Row(path, line, row, marks, tuple(names)) for line, row in cells.items()]
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
     """Write a csv atomically. Text that a spreadsheet would change gets a leading apostrophe."""
     table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([header, *(map(_guarded, r) for r in rows)])
+    csv.writer(table, lineterminator="\n").writerows([header, *(map(guarded, r) for r in rows)])
     text = table.getvalue()
     with atomic_path(path) as draft:
         # Excel reads UTF-8 only after a byte-order mark, which other programs do better without.
         draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
-def _guarded(value: str | float) -> str | float:
+def guarded(value: str | float) -> str | float:
+    """Mark text that a spreadsheet would run or change."""
     return f"'{value}" if isinstance(value, str) and _NOT_KEPT_AS_TEXT.match(value) else value
 
 
-def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
+def _sheet_with(path: Path, required: Sequence[str]) -> str:
+    """Give the sheet that has the header, or else the first, for a message about what it lacks."""
+    sheets, fitting = read_sheets(path), []
+    for name, text in sheets.items():
+        with suppress(SpiderPoseError):
+            find_header(path, text, required)
+            fitting.append(name)
+    if len(fitting) > 1:
+        raise SpiderPoseError(
+            f"{path} has such a table on the sheets {' and '.join(fitting)}. Hide all but one."
+        )
+    return sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")
+
+
+def find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
     """Find the delimiter and the line that together give every required column."""
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     missing = list(required)
     for line, typed in enumerate(itertools.islice(io.StringIO(text), _HEADER_WITHIN_ROWS), 1):
         for delimiter in (declared[1] if declared else "") + _DELIMITERS:
-            names = _column_names(typed.split(delimiter))
+            names = column_names(typed.split(delimiter))
             absent = [name for name in required if name not in names]
             if not absent:
                 return delimiter, line, names
@@ -123,7 +144,8 @@ def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, i
     raise SpiderPoseError(f"{path} {problem}. Start it with the header {','.join(required)}.")
 
 
-def _column_names(cells: list[str]) -> list[str]:
+def column_names(cells: list[str]) -> list[str]:
+    """Reduce a header to lower-case words joined by underscores."""
     names = ["_".join(re.findall(r"[^\W_]+", cell.casefold())) for cell in cells]
     while names and not names[-1]:
         names.pop()
