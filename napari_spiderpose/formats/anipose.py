@@ -76,3 +76,14 @@ def _read_below(
             own = by_frame(table.path, own[:, -1], own[:, :-1], len(labels) // 3)
         animals[name] = tracks_from_columns(table.path, labels, own, layout)
     return animals
+
+
+def read_field(table: NumberTable, keypoints: Sequence[str], field: str) -> np.ndarray:
+    """Read every point's `error` or `ncams`, shaped (n_frames, n_points)."""
+    wanted = ["fnum", *(f"{name}_{field}" for name in keypoints)]
+    for header, names in table.head().items():
+        if set(wanted) <= set(names):
+            columns = [names.index(name) for name in wanted]
+            values = table.numbers(table.rows_below(header), columns, len(names))
+            return by_frame(table.path, values[:, 0], values[:, 1:], len(keypoints))
+    raise table.error(0, f"there is not a column of {field} for every point")

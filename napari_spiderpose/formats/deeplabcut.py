@@ -22,7 +22,7 @@ _PICTURES = "Its rows are labelled pictures, which need not be consecutive frame
 def write_pose2d(
     path: Path, keypoints: Sequence[str], xy_px: np.ndarray, likelihood: np.ndarray
 ) -> None:
-    """Write a row for every frame, atomically.
+    """Write a row for every frame, as `write_points` does.
 
     Parameters
     ----------
@@ -34,11 +34,25 @@ def write_pose2d(
     expected = (len(xy_px), len(keypoints))
     if xy_px.shape != (*expected, 2) or likelihood.shape != expected:
         raise ValueError(f"Shapes {xy_px.shape} and {likelihood.shape} do not fit {expected}.")
-    columns = pd.MultiIndex.from_product([[SCORER], keypoints, _COORDS], names=_LEVELS)
-    values = np.dstack([xy_px, likelihood]).reshape(len(xy_px), len(columns))
-    table = pd.DataFrame(values, columns=columns, dtype=float)
+    write_points(path, point_table(SCORER, keypoints, np.dstack([xy_px, likelihood])))
+
+
+def point_table(scorer: str, keypoints: Sequence[str], values: np.ndarray) -> pd.DataFrame:
+    """Lay out (n_frames, n_points, 3) predictions, or (n_frames, n_points, 2) labels."""
+    coords = _COORDS[: values.shape[-1]]
+    columns = pd.MultiIndex.from_product([[scorer], keypoints, coords], names=_LEVELS)
+    return pd.DataFrame(values.reshape(len(values), len(columns)), columns=columns, dtype=float)
+
+
+def write_points(path: Path, table: pd.DataFrame) -> None:
+    """Write a `point_table` atomically: as HDF5 if the name ends in .h5, or else as csv."""
     with atomic_path(path) as draft:
-        table.to_csv(draft, na_rep="NaN", float_format="%.3f", lineterminator="\n")
+        if path.suffix.lower() == ".h5":
+            # Tables cannot have several levels of both rows and columns, as labels do.
+            layout = "table" if table.index.nlevels == 1 else "fixed"
+            table.to_hdf(draft, key="df_with_missing", mode="w", format=layout)
+        else:
+            table.to_csv(draft, na_rep="NaN", float_format="%.3f", lineterminator="\n")
 
 
 def read_pose2d(path: Path) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:

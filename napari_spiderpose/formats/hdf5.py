@@ -1,7 +1,6 @@
-"""The two HDF5 files of poses that need only h5py: SLEAP's analysis file and DeepLabCut's table."""
+"""Telling HDF5 files of poses apart, and reading DeepLabCut's."""
 
 import io
-import json
 import pickle
 from pathlib import Path
 from typing import Any, NoReturn
@@ -10,51 +9,28 @@ import h5py
 import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.formats import nwb, sleap
 from napari_spiderpose.formats.deeplabcut import animals_from_table
-from napari_spiderpose.formats.point_arrays import Animals, check_size, tracks_of
-
-# As SLEAP stores them, for MATLAB's sake. Newer files name their axes.
-_SLEAP_AXES = {
-    "tracks": ["track", "xy", "node", "frame"],
-    "point_scores": ["track", "node", "frame"],
-}
+from napari_spiderpose.formats.point_arrays import Animals, as_text, check_size
 
 
 def read_hdf5(path: Path) -> Animals | None:
-    """Read either kind. None if the file holds something else."""
+    """Read a file from SLEAP, NWB or DeepLabCut. None if the file holds something else."""
     try:
         with path.open("rb") as raw, h5py.File(raw) as file:
             if "tracks" in file and "node_names" in file:
-                return _read_analysis(path, file)
+                return sleap.read_analysis(path, file)
+            if "pred_points" in file and "frames" in file:
+                return sleap.read_labels(path)
+            if "nwb_version" in file.attrs:
+                return nwb.read_estimates(path, file)
             tables = [group for group in file.values() if "pandas_type" in group.attrs]
             return _read_pandas(path, tables[0]) if tables else None
     except (OSError, LookupError, ValueError, TypeError, EOFError, pickle.PickleError) as error:
         raise SpiderPoseError(
-            f"{path} is damaged or not laid out as SLEAP or DeepLabCut write it ({error}). "
+            f"{path} is damaged or not laid out as its tracker writes it ({error}). "
             "Export it again, or choose the tracker's csv."
         ) from error
-
-
-def _read_analysis(path: Path, file: h5py.File) -> Animals:
-    keypoints = [_text(name) for name in file["node_names"]]
-    check_size(path, file["tracks"].size // (2 * len(keypoints) or 1), len(keypoints))
-    positions = _in_order(file, "tracks", ["track", "frame", "node", "xy"])
-    scores = [None] * len(positions)
-    if "point_scores" in file:
-        scores = list(_in_order(file, "point_scores", ["track", "frame", "node"]))
-    names = [_text(name) for name in file.get("track_names", [])]
-    if len(set(names)) != len(positions):
-        names = [f"track_{i}" for i in range(len(positions))]
-    return {
-        name: tracks_of(keypoints, xy, score, "SLEAP")
-        for name, xy, score in zip(names, positions, scores, strict=True)
-    }
-
-
-def _in_order(file: h5py.File, name: str, axes: list[str]) -> np.ndarray:
-    named = file[name].attrs.get("dims")
-    stored = _SLEAP_AXES[name] if named is None else json.loads(named)
-    return np.transpose(file[name][()], [stored.index(axis) for axis in axes]).astype(float)
 
 
 def _read_pandas(path: Path, group: h5py.Group) -> Animals:
@@ -71,7 +47,7 @@ def _read_table(path: Path, group: h5py.Group) -> tuple[list[Any], list[str], np
     columns = [c for b in blocks for c in _PlainData(io.BytesIO(table.attrs[f"{b}_kind"])).load()]
     check_size(path, len(table), len(columns) // 3)
     values = np.hstack([table[block] for block in blocks])
-    return columns, [_text(name) for name in table["index"]], values
+    return columns, [as_text(name) for name in table["index"]], values
 
 
 def _read_fixed(path: Path, group: h5py.Group) -> tuple[list[Any], list[str], np.ndarray]:
@@ -84,16 +60,12 @@ def _read_fixed(path: Path, group: h5py.Group) -> tuple[list[Any], list[str], np
 
 def _labels(group: h5py.Group, axis: str) -> list[tuple[str, ...]]:
     if axis in group:
-        return [(_text(name),) for name in group[axis][()]]
+        return [(as_text(name),) for name in group[axis][()]]
     levels = [
         group[f"{axis}_level{i}"][()][group[f"{axis}_label{i}"][()]]
         for i in range(group.attrs[f"{axis}_nlevels"])
     ]
-    return [tuple(map(_text, label)) for label in zip(*levels, strict=True)]
-
-
-def _text(value: object) -> str:
-    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+    return [tuple(map(as_text, label)) for label in zip(*levels, strict=True)]
 
 
 class _PlainData(pickle.Unpickler):

@@ -12,6 +12,11 @@ MAX_POINTS = 20_000_000
 Animals = dict[str, Tracks]
 
 
+def as_text(value: object) -> str:
+    """Decode a name, which HDF5 may hold as bytes."""
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+
+
 def check_size(path: Path, n_frames: int, n_points: int) -> None:
     """Refuse more than fits a laptop's memory, before any is taken."""
     if n_frames * n_points > MAX_POINTS:

@@ -1,8 +1,9 @@
-"""Turning other people's names for points into ours."""
+"""What the names of points say: ours for other people's, and which points are joined."""
 
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from napari_spiderpose.core.errors import SpiderPoseError
@@ -59,6 +60,16 @@ def our_names(keypoints: Sequence[str], given: Mapping[str, str]) -> tuple[str, 
     if twice := [name for name in names if names.count(name) > 1]:
         raise SpiderPoseError(f"Two points would be named {twice[0]}. Map each to its own name.")
     return names
+
+
+def skeleton_edges(keypoints: Sequence[str]) -> list[tuple[int, int]]:
+    """Join our own points, by their places: along the trunk, and from its middle down each leg."""
+    legs: dict[str, list[int]] = defaultdict(list)
+    for at, name in enumerate(keypoints):
+        legs[name.partition("_")[0] if "_" in name else ""].append(at)
+    trunk = legs.pop("", [])
+    middle = trunk[len(trunk) // 2 :][:1]
+    return [edge for chain in [trunk, *(middle + leg for leg in legs.values())] for edge in pairwise(chain)]
 
 
 def _guesses(names: Sequence[str]) -> dict[str, str]:

@@ -4,15 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.tracks import Tracks
-from napari_spiderpose.formats import anipose, deeplabcut
+from napari_spiderpose.formats import anipose, deeplabcut, dltdv
 from napari_spiderpose.formats.number_table import NumberTable
 from napari_spiderpose.formats.point_arrays import Animals
 from napari_spiderpose.formats.point_names import our_names, read_names
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _LISTED = 12
+# No walking arthropod is half a metre across, and few that are filmed in 3D are half a millimetre.
+_SMALLEST_MM = 0.5
 
 
 def read_pose_file(
@@ -25,7 +29,7 @@ def read_pose_file(
     names
         From the file's names for points to ours, or a table of them. Common names need none.
     individual
-        Which animal, or which camera of a DLTdv file. By default the one with the most points.
+        Which animal, or which camera of a DLTdv or NWB file. By default the one with the most points.
     """
     animals = _read_animals(path)
     if not any(tracks.present.any() for tracks in animals.values()):
@@ -40,8 +44,10 @@ def read_pose_file(
     changes = [f"{a} as {b}" for a, b in zip(tracks.keypoints, keypoints, strict=True) if a != b]
     if changes:
         notes.append(f"Read {_listed(changes)} (--names).")
-    if tracks.is_3d:
-        notes.append("The file's 3D coordinates are taken to be millimetres.")
+    if tracks.is_3d and tracks.layout != "NWB":
+        unit = "metres" if _span(tracks) < _SMALLEST_MM else "millimetres"
+        tracks = replace(tracks, positions=tracks.positions * (1000 if unit == "metres" else 1))
+        notes.append(f"The file names no unit. By the animal's size, it was read as {unit}.")
     return replace(tracks, keypoints=keypoints, source=str(path), notes=tuple(notes))
 
 
@@ -52,13 +58,20 @@ def _read_animals(path: Path) -> Animals:
         animals = read_hdf5(path)
     else:
         table = NumberTable.read(path)
-        animals = deeplabcut.read_csv(table) or anipose.read_csv(table)
+        animals = deeplabcut.read_csv(table) or dltdv.read_csv(table) or anipose.read_csv(table)
     if animals is None:
         raise SpiderPoseError(
             f"{path} is not a file of poses. Choose one from DeepLabCut, Anipose, DLTdv, SLEAP or "
             "NWB, or a table with columns such as head_x and head_y."
         )
     return animals
+
+
+def _span(tracks: Tracks) -> float:
+    """Measure the animal across, in its file's unit. Infinite if no frame has two points."""
+    several = tracks.positions[tracks.present.sum(axis=1) > 1]
+    sides = np.fmax.reduce(several, axis=1) - np.fmin.reduce(several, axis=1)
+    return float(np.median(sides.max(axis=1))) if len(several) else np.inf
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -71,7 +84,7 @@ def _is_hdf5(path: Path) -> bool:
 
 def _chosen(path: Path, animals: Animals, individual: str | None) -> str:
     if individual is None:
-        return max(animals, key=lambda name: animals[name].present.sum())
+        return max(animals, key=lambda name: (animals[name].is_3d, animals[name].present.sum()))
     for name in sorted(animals, key=lambda name: name != individual):
         if name.casefold() == individual.casefold():
             return name
