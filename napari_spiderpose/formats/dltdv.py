@@ -56,7 +56,9 @@ def _read_below(table: NumberTable, header: int, found: list[re.Match[str]]) -> 
     views = {}
     for camera in dict.fromkeys(cameras):
         own = [at for at, name in enumerate(cameras) if name == camera]
-        tracks = tracks_from_columns(table.path, [labels[at] for at in own], values[:, own], "DLTdv")
+        tracks = tracks_from_columns(
+            table.path, [labels[at] for at in own], values[:, own], "DLTdv"
+        )
         tracks.likelihood[(tracks.positions == 0).all(axis=-1)] = np.nan
         tracks.positions[np.isnan(tracks.likelihood)] = np.nan
         if camera:

@@ -121,7 +121,11 @@ def _read_series(path: Path, series: dict[str, h5py.Group]) -> Tracks:
     unit = as_text(next(iter(series.values()))["data"].attrs.get("unit")).lower()
     scale = _MM_PER.get(re.sub("res?$|ers$", "er", unit))
     tracks = tracks_of(list(series), values[..., :-1] * (scale or 1), values[..., -1], "NWB")
-    notes = (f"The rate of {fps:g} fps is the file's. If that is the playback rate, give --fps.",) if fps else ()
+    notes = (
+        (f"The rate of {fps:g} fps is the file's. If that is the playback rate, give --fps.",)
+        if fps
+        else ()
+    )
     return replace(tracks, unit="mm" if scale else "px", fps=fps, notes=notes)
 
 

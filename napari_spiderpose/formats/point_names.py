@@ -69,7 +69,11 @@ def skeleton_edges(keypoints: Sequence[str]) -> list[tuple[int, int]]:
         legs[name.partition("_")[0] if "_" in name else ""].append(at)
     trunk = legs.pop("", [])
     middle = trunk[len(trunk) // 2 :][:1]
-    return [edge for chain in [trunk, *(middle + leg for leg in legs.values())] for edge in pairwise(chain)]
+    return [
+        edge
+        for chain in [trunk, *(middle + leg for leg in legs.values())]
+        for edge in pairwise(chain)
+    ]
 
 
 def _guesses(names: Sequence[str]) -> dict[str, str]:

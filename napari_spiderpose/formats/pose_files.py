@@ -8,13 +8,13 @@ import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.tracks import Tracks
+from napari_spiderpose.core.wording import listed
 from napari_spiderpose.formats import anipose, deeplabcut, dltdv
 from napari_spiderpose.formats.number_table import NumberTable
 from napari_spiderpose.formats.point_arrays import Animals
 from napari_spiderpose.formats.point_names import our_names, read_names
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_LISTED = 12
 # No walking arthropod is half a metre across, and few that are filmed in 3D are half a millimetre.
 _SMALLEST_MM = 0.5
 
@@ -38,12 +38,12 @@ def read_pose_file(
     tracks = animals[name]
     notes = list(tracks.notes)
     if len(animals) > 1:
-        notes.append(f"Of {_listed(list(animals))} in the file, this is {name} (--individual).")
+        notes.append(f"Of {listed(list(animals))} in the file, this is {name} (--individual).")
     given = read_names(names) if isinstance(names, Path) else names or {}
     keypoints = our_names(tracks.keypoints, given)
     changes = [f"{a} as {b}" for a, b in zip(tracks.keypoints, keypoints, strict=True) if a != b]
     if changes:
-        notes.append(f"Read {_listed(changes)} (--names).")
+        notes.append(f"Read {listed(changes)} (--names).")
     if tracks.is_3d and tracks.layout != "NWB":
         unit = "metres" if _span(tracks) < _SMALLEST_MM else "millimetres"
         tracks = replace(tracks, positions=tracks.positions * (1000 if unit == "metres" else 1))
@@ -88,10 +88,5 @@ def _chosen(path: Path, animals: Animals, individual: str | None) -> str:
     for name in sorted(animals, key=lambda name: name != individual):
         if name.casefold() == individual.casefold():
             return name
-    remedy = f"Choose from {_listed(list(animals))}" if any(animals) else "It has one; name none"
+    remedy = f"Choose from {listed(list(animals))}" if any(animals) else "It has one; name none"
     raise SpiderPoseError(f"{path} has no individual {individual!r}. {remedy}.")
-
-
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more

@@ -1,6 +1,8 @@
 """A tracked folder's tables and record, read without its video or the engine."""
 
 import json
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from napari_spiderpose.calibration.camera import point_at_height
 from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
+from napari_spiderpose.core.settings import Box
 from napari_spiderpose.core.text import read_text
 from napari_spiderpose.core.tracks import Tracks
 from napari_spiderpose.formats import anipose, deeplabcut
@@ -31,6 +34,8 @@ class _Settings(BaseModel, extra="allow", allow_inf_nan=False):
     from_below: bool = False
     offsets: list[int] = []
     missing_legs: list[str] = []
+    region: Box | None = None
+    view_regions: dict[str, Box] = {}
 
 
 class Record(BaseModel, extra="allow"):
@@ -60,6 +65,23 @@ class FinishedRun:
         tables = [Path(name) for name in self.record.files if Path(name).match("pose2d_*.csv")]
         return [table.stem.removeprefix("pose2d_") for table in tables]
 
+    def video(self, view: str) -> Path | None:
+        """Say where a view's video was when the run was saved. None if it had no file."""
+        stored = self._of_its_video(self.record.videos, view)
+        return None if stored is None else Path(os.path.normpath(self.folder.resolve() / stored))
+
+    def offset(self, view: str) -> int:
+        """Give the view's own frame that shows the first view's frame 0."""
+        offsets = self.record.settings.offsets or [0]
+        return self._of_its_video(offsets, view) - offsets[0]
+
+    def regions(self, view: str) -> list[Box]:
+        """List the boxes within all of which a view was tracked."""
+        settings, at = self.record.settings, self.views.index(view)
+        own = None if settings.calibration is None else self.cameras()[at].region
+        boxes = [settings.view_regions.get(view, own), None if at else settings.region]
+        return [box for box in boxes if box is not None]
+
     def tracks(self) -> Tracks:
         """Give the best points that there are: in 3D, on a calibrated floor, or in pixels."""
         if len(self.views) > 1:
@@ -73,8 +95,6 @@ class FinishedRun:
 
     def pose2d(self, view: str) -> Tracks:
         """Give one view's pixels, with a row for every frame of its own video."""
-        if view not in self.views:
-            raise SpiderPoseError(f"There is no view {view!r}. Choose from {self.views}.")
         settings = self.record.settings
         return self._described(
             Tracks(*deeplabcut.read_pose2d(self.folder / f"pose2d_{view}.csv")),
@@ -105,6 +125,10 @@ class FinishedRun:
         from napari_spiderpose.formats.calibration import read_calibration
 
         return list(read_calibration(self.folder / CAMERAS_FILE).cameras)
+
+    def _of_its_video(self, values: Sequence[Any], view: str) -> Any:
+        # The views of a mirror rig share one video.
+        return values[min(self.views.index(view), len(values) - 1)] if values else None
 
     def _described(self, tracks: Tracks, **facts: Any) -> Tracks:
         fps = self.record.settings.fps

@@ -1,6 +1,6 @@
 """A study's figures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import cycle, product
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy import stats
 
+from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.gait.report.charts import (
     ACCENT,
     FAINT,
@@ -33,13 +34,15 @@ _PANEL_INCHES = 1.9
 _LINES = "Lines are solid where p < 0.05, and bands are their 95 % intervals."
 
 
-def draw_charts(study: Study) -> Iterator[Chart]:
+def draw_charts(study: Study, progress: Progress) -> list[Chart]:
     """Draw each figure for which there are data."""
-    for draw in (_scaling, _speed, _relative_speed, _legs, _phases, _phase_on_speed, _joints):
+    kinds = (_scaling, _speed, _relative_speed, _legs, _phases, _phase_on_speed, _joints)
+    charts = []
+    for done, draw in enumerate(kinds):
+        progress("Drawing", done, len(kinds))
         with styled():
-            drawn = draw(study)
-        if drawn is not None:
-            yield drawn
+            charts.append(draw(study))
+    return [one for one in charts if one is not None]
 
 
 def _scaling(study: Study) -> Chart | None:

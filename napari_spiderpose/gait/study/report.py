@@ -52,7 +52,14 @@ def write_report(
 
 def _cards(study: Study) -> list[tuple[str, str, str]]:
     cards = []
-    for name in ("mass", "body_length", "speed", "stride_frequency", "stride_length", "duty_factor"):
+    for name in (
+        "mass",
+        "body_length",
+        "speed",
+        "stride_frequency",
+        "stride_length",
+        "duty_factor",
+    ):
         values = study.animals[study.units.column(name)].dropna()
         if len(values):
             spread = f"± {number(values.std(), 2)} " * (len(values) > 1)

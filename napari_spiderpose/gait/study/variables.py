@@ -156,7 +156,9 @@ def _mean(name: str, record: GaitRecord, units: Units) -> float | None:
         return None
     stated = getattr(record, key)
     if stated is None:  # Keys that name a unit are null in pixels and frames.
-        return record.measures[name].mean if name in record.measures else getattr(record, name, None)
+        return (
+            record.measures[name].mean if name in record.measures else getattr(record, name, None)
+        )
     return stated
 
 
