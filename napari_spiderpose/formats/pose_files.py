@@ -29,7 +29,8 @@ def read_pose_file(
     names
         From the file's names for points to ours, or a table of them. Common names need none.
     individual
-        Which animal, or which camera of a DLTdv or NWB file. By default the one with the most points.
+        Which animal, or which camera of a DLTdv or NWB file. By default the first that has at least
+        half as many points as any other, which passes over a tracker's stray fragments.
     """
     animals = _read_animals(path)
     if not any(tracks.present.any() for tracks in animals.values()):
@@ -84,7 +85,8 @@ def _is_hdf5(path: Path) -> bool:
 
 def _chosen(path: Path, animals: Animals, individual: str | None) -> str:
     if individual is None:
-        return max(animals, key=lambda name: (animals[name].is_3d, animals[name].present.sum()))
+        counts = {name: tracks.present.sum() for name, tracks in animals.items()}
+        return next(name for name, n in counts.items() if n >= max(counts.values()) / 2)
     for name in sorted(animals, key=lambda name: name != individual):
         if name.casefold() == individual.casefold():
             return name

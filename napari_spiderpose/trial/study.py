@@ -124,7 +124,7 @@ def analyse_study(
     Raises
     ------
     SpiderPoseError
-        If no trial can be used, the table is wrong, or `out` holds a study and `overwrite` is false.
+        If no trial can be used, the table is wrong, or a study in `out` may not be replaced.
     """
     folder = Path(folder)
     for name, exponent in (expected or {}).items():

@@ -49,9 +49,10 @@ def _animals(trials: Sequence[StudyTrial]) -> Iterator[str]:
         if trial.animal or len(unnamed) == len(trials):
             masses[trial.animal or trial.name] += [trial.mass_g] if trial.mass_g else []
     if names := [animal for animal, own in masses.items() if not own]:
-        yield f"No mass is known for {'any animal' if len(names) == len(masses) else listed(names)}."
+        whom = "any animal" if len(names) == len(masses) else listed(names)
+        yield f"No mass is known for {whom}."
     if names := [a for a, own in masses.items() if own and max(own) > _MASS_DRIFT * min(own)]:
-        yield f"Masses differ by over a fifth between the trials of {listed(names)}; their mean is used."
+        yield f"The masses of {listed(names)} vary by over a fifth, and were averaged."
 
 
 def _mixtures(trials: Sequence[StudyTrial]) -> Iterator[str]:
@@ -71,4 +72,4 @@ def _mixtures(trials: Sequence[StudyTrial]) -> Iterator[str]:
             twins[str((trial.record.measures, trial.record.phases))].append(trial.name)
     for names in twins.values():
         if len(names) > 1:
-            yield f"These have the very same strides, and may be copies of one run: {listed(names)}."
+            yield f"These have the same strides, and may be copies of one run: {listed(names)}."

@@ -116,7 +116,7 @@ def animal_names(trials: pd.DataFrame) -> pd.Series:
 
 
 def leg_pairs(records: Sequence[GaitRecord]) -> list[str]:
-    """Number the pairs of legs that any record has."""
+    """Give the numbers of the pairs of legs that any record has."""
     return sorted({leg[1:] for record in records for leg in record.legs})
 
 
