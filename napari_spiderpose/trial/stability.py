@@ -12,6 +12,7 @@ from napari_spiderpose.formats.gait import GAIT_FILE, GaitRecord, read_gait
 from napari_spiderpose.gait.stability import report
 from napari_spiderpose.gait.stability.findings import examine, record_of
 from napari_spiderpose.gait.stability.question import Choices, about_cockroach, about_trial
+from napari_spiderpose.trial.gait import analyse_gait
 
 
 def analyse_stability(
@@ -33,12 +34,12 @@ def analyse_stability(
     Parameters
     ----------
     trial
-        A run's folder, a `gait.json`, or the `record` of `analyse_gait`'s result. Without one,
-        the model is the paper's cockroach.
+        A run's folder, a `gait.json`, or the `record` of `analyse_gait`'s result. A folder
+        without a `gait.json` is analysed first. With no trial, the model is the paper's cockroach.
     out
         A folder for `stability.json`, the report and its figures. Without one, nothing is written.
     mass_g
-        Needed with a trial, unless its gait was analysed with a mass.
+        Needed with a trial.
     speed_m_s, frequency_hz
         The gait that the legs' inputs are designed for. A trial has its own.
     stiffness_n_m, inertia_kg_m2
@@ -91,4 +92,4 @@ def _gait_of(trial: str | os.PathLike[str] | GaitRecord) -> GaitRecord:
     path = Path(trial)
     if path.suffix.casefold() == ".json" or (path / GAIT_FILE).is_file():
         return read_gait(path)
-    raise SpiderPoseError(f"{path} has no {GAIT_FILE}. Analyse it with `spiderpose gait` first.")
+    return analyse_gait(path).record

@@ -43,7 +43,6 @@ class StabilityPanel:
         """Take the gait to work on, and the folder for the report."""
         self.clear()
         self._gait = record, folder
-        self.mass.value = record.mass_g or self.mass.value
         self._refresh()
 
     def clear(self) -> None:

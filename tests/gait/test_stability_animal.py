@@ -28,8 +28,8 @@ def test_similar_animals_are_equally_stable():
 
 
 def test_a_spider_runs_on_sets_of_four_at_its_own_speed_and_frequency():
-    record = gait_record(SPIDER_FEET, stride_frequency_hz=8, duty_factor=0.7, mass_g=1.2)
-    question = about_trial(record, Choices())
+    record = gait_record(SPIDER_FEET, stride_frequency_hz=8, duty_factor=0.7)
+    question = about_trial(record, WEIGHED)
     assert [leg.name for leg in question.gait.runner.legs] == ["L1", "R2", "L3", "R4"]
     assert (question.gait.speed_m_s, question.gait.frequency_hz) == pytest.approx((0.2667, 8), 1e-3)
     for words in ("Video gives no forces", "our extension", "duty factor is 0.70"):

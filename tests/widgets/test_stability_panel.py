@@ -34,7 +34,8 @@ def test_a_gait_and_a_mass_give_a_report(panel, qtbot, tmp_path, monkeypatch):
 
 
 def test_a_run_without_a_scale_is_explained(panel, qtbot, tmp_path):
-    panel.show_gait(gait_record(length_unit="px", mass_g=1), tmp_path)
+    panel.show_gait(gait_record(length_unit="px"), tmp_path)
+    panel.mass.value = 1
     panel.run.native.click()
     qtbot.waitUntil(lambda: not panel.task.busy, timeout=300_000)
     assert "lacks a scale" in panel.task.message.value

@@ -145,7 +145,7 @@ def _speeds(findings: Findings) -> Chart:
     grid[1, 0].set(ylabel="Eigenvalue moduli", ylim=(0, max(_MODULI_UP_TO, 1.05 * highest)))
     caption = (
         "From 0.4 to 2.4 times the animal's own speed. Where the straight gait is unstable is "
-        "shaded, and gaps have no periodic gait."
+        "shaded, and in gaps none was found."
     )
     return chart(figure, "speeds", "Stability over speed", caption)
 
@@ -157,7 +157,7 @@ def _frequencies(findings: Findings) -> Chart:
     speeds = sweeps.CHART_SPEEDS * own.design_speed_m_s
     frequencies = sweeps.FREQUENCIES * own.design_frequency_hz
     shades = axes.pcolormesh(
-        speeds, frequencies, findings.chart, cmap="RdBu_r", norm=TwoSlopeNorm(1, 0, 2)
+        speeds, frequencies, findings.chart, cmap="coolwarm", norm=TwoSlopeNorm(1, 0, 2)
     )
     figure.colorbar(shades, label="Largest modulus", extend="max")
     unstable = np.nonzero(findings.chart >= 1)
@@ -171,7 +171,9 @@ def _frequencies(findings: Findings) -> Chart:
         runner.design_speed_m_s, runner.design_frequency_hz, "o", color=INK, label="This gait"
     )
     figure.legend(loc="outside upper center", ncols=4)
-    caption = "Crosses mark unstable gaits, and grey has none. The lines are the protocols."
+    caption = (
+        "Crosses mark unstable gaits, and in dark grey none was found. The lines are the protocols."
+    )
     return chart(figure, "frequencies", "Stability over speed and frequency", caption)
 
 

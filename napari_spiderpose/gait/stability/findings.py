@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from importlib.metadata import version
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from napari_spiderpose.gait.stability.strides import PeriodicGait, designed_rate
 FORMAT = 1
 _PUSH_OF_SPEED = 0.1
 _FASTER = 1.5
+_PULL_OF_PEAK = 0.01
 In = TypeVar("In")
 Out = TypeVar("Out")
 
@@ -91,7 +93,7 @@ def record_of(findings: Findings) -> dict[str, Any]:
         "eigenvalues": [(value.real, value.imag) for value in question.gait.eigenvalues],
         "given": question.given,
         "assumed": question.assumed,
-        "notes": question.notes,
+        "notes": [*question.notes, *_pulling(findings)],
         "model": asdict(question.gait.runner),
         "moments": _moments_record(findings),
         "push": {
@@ -132,6 +134,15 @@ def summarise(findings: Findings) -> list[str]:
         f"After a sideways push of {recovery.push_m_s:.2g} m/s, {outcome}.",
         f"With stiffness and forces from half to twice these, {(moduli < 1).sum()} of "
         f"{moduli.size} combinations are stable.",
+    ]
+
+
+def _pulling(findings: Findings) -> list[str]:
+    thrust, legs = findings.work.loads.thrust_n, findings.question.gait.runner.legs
+    pulls = thrust.min(axis=0) < -_PULL_OF_PEAK * thrust.max()
+    return [
+        f"In this gait {leg.name} pulls on the ground after it lands, which takes a grip."
+        for leg in compress(legs, pulls)
     ]
 
 

@@ -79,12 +79,12 @@ def about_trial(record: GaitRecord, choices: Choices) -> Question:
     """Pose the question for a measured gait, whose speed and frequency the model must match."""
     if choices.speed_m_s or choices.frequency_hz:
         raise SpiderPoseError("A trial has its own speed and frequency. Give neither with it.")
-    if not (mass_g := choices.mass_g or record.mass_g):
+    if choices.mass_g is None:
         raise SpiderPoseError(
             "The leg-spring model needs the animal's mass. Give it in grams (--mass-g, or mass_g "
             "in Python)."
         )
-    runner = _chosen(runner_like(record, mass_g / 1000), choices)
+    runner = _chosen(runner_like(record, choices.mass_g / 1000), choices)
     _check_mechanics(runner)
     speed, frequency = runner.design_speed_m_s, runner.design_frequency_hz
     if (gait := match_gait(runner, speed, frequency)) is None:
@@ -95,7 +95,7 @@ def about_trial(record: GaitRecord, choices: Choices) -> Question:
         )
     feet = "" if choices.legs else ", and where each foot lands"
     measured = f"From the video: {speed:.3g} m/s, {frequency:.3g} strides a second{feet}."
-    given = [measured, *_given(choices.model_copy(update={"mass_g": mass_g}))]
+    given = [measured, *_given(choices)]
     assumed = [text for name, text in ASSUMED.items() if not getattr(choices, name, None)]
     notes = misfits(record)
     if choices.legs is None or choices.stiffness_n_m is None:
