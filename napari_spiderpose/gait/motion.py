@@ -40,6 +40,10 @@ class Motion:
     joint_angles: dict[str, Angles]
     smoothers: dict[str, Smoother]
 
+    def angles_of(self, leg: str) -> Angles:
+        """Give a leg's own angle, as "total", and its joints'."""
+        return {"total": self.leg_angles[leg]} | self.joint_angles[leg]
+
     def from_trunk(self, positions: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """Give positions as ahead of an origin, to its left and, in 3D, above it."""
         return _turned(positions - origin, self.heading)

@@ -161,8 +161,7 @@ def _leg(analysis: Analysis, leg: str, reference: str | None) -> LegRecord:
     places = {f"{e}_position": at(foot, strides[e].to_numpy()) for e in ("touchdown", "liftoff")}
     if f"{leg}_base" in motion.points:
         places["base_position"] = motion.from_trunk(motion.points[f"{leg}_base"], middle)[frames]
-    angles = {"total": motion.leg_angles[leg]} | motion.joint_angles[leg]
-    spreads = {joint: _spread(angle[frames]) for joint, angle in angles.items()}
+    spreads = {joint: _spread(angle[frames]) for joint, angle in motion.angles_of(leg).items()}
     phase = _phase(analysis, reference, leg)
     return LegRecord(
         n_strides=len(strides),

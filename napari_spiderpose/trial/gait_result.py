@@ -92,9 +92,19 @@ class GaitResult:
         return [folder / name for name in names]
 
 
+def analysis_of(result: GaitResult) -> Analysis:
+    """Give what lies behind a result, which is no part of the public API."""
+    return result._analysis
+
+
+def files_in_the_way(folder: Path) -> list[str]:
+    """Name the files that saving would replace."""
+    return [name for name in _FILES if os.path.lexists(folder / name)]
+
+
 def check_vacant(folder: Path) -> None:
     """Refuse a folder in which saving would replace a file."""
-    if taken := [name for name in _FILES if os.path.lexists(folder / name)]:
+    if taken := files_in_the_way(folder):
         raise GaitExistsError(
             f"{folder} already holds {', '.join(taken[:4])}. Choose another folder, or ask to "
             "replace the analysis (--overwrite, or overwrite=True in Python)."

@@ -8,7 +8,7 @@ from napari_spiderpose.gait.analysis import Analysis
 from napari_spiderpose.gait.report.charts import ACCENT, INK, MUTED, Chart, chart, new_figure
 from napari_spiderpose.gait.report.run_timelines import (
     Colours,
-    draw_leg_angles,
+    draw_angles,
     draw_stepping,
     frame_time_axis,
     readable_span,
@@ -83,7 +83,7 @@ def leg_angles(analysis: Analysis, colours: Colours) -> Chart:
     rows = figure.subplots(len(pairs), sharex=True, squeeze=False).flat
     span = readable_span(analysis)
     for axes, legs in zip(rows, pairs.values(), strict=True):
-        draw_leg_angles(axes, analysis, colours, legs)
+        draw_angles(axes, analysis, colours, legs)
         for leg in legs:
             lands = analysis.footfalls[leg].touchdowns
             lands = lands[(lands >= span[0]) & (lands < span[1])]

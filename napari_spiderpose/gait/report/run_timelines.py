@@ -66,9 +66,10 @@ def draw_stepping(axes: Axes, analysis: Analysis, colours: Colours) -> None:
     axes.tick_params(axis="y", length=0)
 
 
-def draw_leg_angles(axes: Axes, analysis: Analysis, colours: Colours, legs: Sequence[str]) -> None:
-    """Draw some legs' angles."""
+def draw_angles(
+    axes: Axes, analysis: Analysis, colours: Colours, legs: Sequence[str], joint: str = "total"
+) -> None:
+    """Draw one angle of those legs that have it."""
     for leg in legs:
-        axes.plot(
-            times_of(analysis), analysis.motion.leg_angles[leg], color=colours[leg], label=leg
-        )
+        if (angle := analysis.motion.angles_of(leg).get(joint)) is not None:
+            axes.plot(times_of(analysis), angle, color=colours[leg], label=leg, lw=1.2)
