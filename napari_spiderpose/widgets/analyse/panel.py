@@ -2,6 +2,7 @@
 
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,16 +35,17 @@ _CHOOSE = " Shift-drag across a plot to add a range."
 class AnalysePanel:
     """Measures the gait of the run in hand.
 
-    Parameters
+    Attributes
     ----------
     run
-        Gives the poses, or the folder that holds them, and the folder for the report.
+        Gives the poses, or the folder that holds them, and the folder for the report. Set it
+        before `offer`.
     """
 
-    def __init__(
-        self, viewer: napari.Viewer, run: "Callable[[], tuple[Result | Path, Path]]"
-    ) -> None:
-        self._viewer, self._run, self._ready = viewer, run, False
+    run: "Callable[[], tuple[Result | Path, Path]]"
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self._viewer, self._ready = viewer, False
         self.result: GaitResult | None = None
         self.dock: PlotDock | None = None
         self._folder, self._saved, self._taken = Path(), False, False
@@ -98,6 +100,12 @@ class AnalysePanel:
         self.frames.value = self.summary.value = ""
         self.task.say("")
 
+    def stop(self) -> None:
+        """Stop any work. This is safe while Qt destroys the window."""
+        for task in (self.task, self.stability.task):
+            with suppress(RuntimeError):
+                task.stop()
+
     def _refresh(self) -> None:
         idle = not self.task.busy
         forms.allow(self.analyse, self._ready and idle, _PURPOSE, "Track the animal first.")
@@ -116,7 +124,7 @@ class AnalysePanel:
 
     def _on_analyse(self) -> None:
         try:
-            options, (source, folder) = self._options(), self._run()
+            options, (source, folder) = self._options(), self.run()
         except (ArgumentTypeError, SpiderPoseError) as error:
             self.task.say(str(error), is_error=True)
             return
