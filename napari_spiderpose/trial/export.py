@@ -34,7 +34,7 @@ def export_poses(
     min_likelihood: float | None = None,
     n_frames: int | None = None,
     overwrite: bool = False,
-    progress: Progress = quietly,
+    progress: Progress | None = None,
 ) -> list[Path]:
     """Write a tracked folder's poses for another tool, and list the files.
 
@@ -63,7 +63,7 @@ def export_poses(
     SpiderPoseError
         If the run cannot be read or written so, or a file exists and `overwrite` is false.
     """
-    out = Path(out)
+    out, progress = Path(out), progress or quietly
     chosen, run = find_format(to, out.suffix), read_finished(Path(trial))
     _check_options(run, chosen, view, min_likelihood, n_frames)
     views = run.views if view is None else [view]

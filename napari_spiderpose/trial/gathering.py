@@ -1,6 +1,7 @@
 """Finding a study's trials in a folder, and saying which are left out and why."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -50,8 +51,8 @@ def gather(folder: Path, table: Path | None, progress: Progress) -> Gathered:
         except SpiderPoseError as error:
             gathered.left_out[name] = str(error).replace(str(folder / name), name)
             continue
-        animal, mass = known.animal or record.animal or None, known.mass_g or record.mass_g
-        gathered.trials.append(StudyTrial(name, record, animal, mass, known.body_length_mm))
+        facts_of_animal = known.animal, known.mass_g, known.body_length_mm
+        gathered.trials.append(StudyTrial(name, record, *facts_of_animal))
         remarks[_remark(path)].append(name)
     gathered.notes += [f"{text}: {listed(names)}." for text, names in remarks.items() if text]
     gathered.trials = list(_one_spelling(gathered.trials))
@@ -122,6 +123,9 @@ def _record(folder: Path, facts: TrialFacts) -> GaitRecord:
         from napari_spiderpose.trial.gait import analyse_gait
 
         record = analyse_gait(folder).record
+    named = [*record.legs, *(leg for pair in record.phase_lags for leg in pair.partition(":")[::2])]
+    if odd := [leg for leg in named if not re.fullmatch("[LR][0-9]{1,2}", leg)]:
+        raise SpiderPoseError(f"Its {GAIT_FILE} has a leg {odd[0]!r}. Analyse the run again.")
     if record.duty_factor is None and record.stride_frequency_hz is None:
         why = record.not_measured.get("duty_factor") or next(iter(record.not_measured.values()), "")
         raise SpiderPoseError(f"No whole stride was measured. {why}".strip())

@@ -57,13 +57,13 @@ class StudyResult:
         return "\n".join(lines + self._notes)
 
     def save(
-        self, folder: str | Path, *, overwrite: bool = False, progress: Progress = quietly
+        self, folder: str | Path, *, overwrite: bool = False, progress: Progress | None = None
     ) -> list[Path]:
         """Write what `spiderpose study` writes, and list the files."""
-        folder = Path(folder)
+        folder, report = Path(folder), progress or quietly
         _check_folder(folder, overwrite=overwrite)
         earlier = _earlier_figures(folder)
-        paths = write_together(folder, lambda to: self._write(to, progress), overwrite=overwrite)
+        paths = write_together(folder, lambda to: self._write(to, report), overwrite=overwrite)
         for path in earlier.difference(paths):
             path.unlink(missing_ok=True)
         return paths
@@ -105,7 +105,7 @@ def analyse_study(
     table: str | Path | None = None,
     expected: Mapping[str, float] | None = None,
     overwrite: bool = False,
-    progress: Progress = quietly,
+    progress: Progress | None = None,
 ) -> StudyResult:
     """Gather the trials below a folder, and work out their statistics.
 
@@ -134,7 +134,7 @@ def analyse_study(
             )
     if out is not None:
         _check_folder(Path(out), overwrite=overwrite)
-    gathered = gather(folder, None if table is None else Path(table), progress)
+    gathered = gather(folder, None if table is None else Path(table), progress or quietly)
     if not gathered.trials:
         reasons = [f"\n  {name}: {reason}" for name, reason in gathered.left_out.items()]
         raise SpiderPoseError(

@@ -153,7 +153,13 @@ def _keep_firm_phases(table: pd.DataFrame, trials: Sequence[StudyTrial]) -> dict
                 table.loc[row, f"phase_{pair}"] = np.nan
             else:
                 lags.setdefault(pair, []).extend(own or [mean])
-    return lags
+    return dict(sorted(lags.items(), key=lambda item: _pair_order(item[0])))
+
+
+def _pair_order(pair: str) -> tuple[int, str]:
+    """Put the contralateral pairs first, then neighbours, then legs further apart."""
+    first, second = (int(leg[1:]) for leg in pair.split(":"))
+    return abs(second - first), pair
 
 
 def _phases(trials: pd.DataFrame, units: Units, lags: dict[str, list[float]]) -> pd.DataFrame:
@@ -176,7 +182,7 @@ def _phases(trials: pd.DataFrame, units: Units, lags: dict[str, list[float]]) ->
 def _joints(trials: Sequence[StudyTrial], animals: pd.Series) -> pd.DataFrame:
     """Average left and right, then an animal's trials, and give the mean and spread of animals."""
     rows = [
-        (joint, name[1:], animal, trial.name, extent.min, extent.max, extent.range)
+        (joint, int(name[1:]), animal, trial.name, extent.min, extent.max, extent.range)
         for trial, animal in zip(trials, animals, strict=True)
         for name, leg in sorted(trial.record.legs.items())
         for joint, extent in leg.joints.items()

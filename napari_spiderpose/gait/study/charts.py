@@ -1,5 +1,6 @@
 """A study's figures."""
 
+import re
 from collections.abc import Sequence
 from itertools import cycle, product
 
@@ -167,7 +168,7 @@ def _relation(
     used = table[(table[[x, y]] > (0 if logarithmic else -np.inf)).all(axis=1)]
     _points(axes, study, used, x, y)
     axes.set_xlabel(study.units.label(fit["predictor"]))
-    axes.set_ylabel(study.units.label(fit["measure"]).replace(" in ", "\nin "))
+    axes.set_ylabel(re.sub(r" (?=in |\(body)", "\n", study.units.label(fit["measure"])))
     if pd.isna(fit["b"]):
         return
     forth, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)

@@ -13,8 +13,7 @@ from napari_spiderpose.gait.study.statistics import MIN_PHASES
 from napari_spiderpose.gait.study.variables import SCALED, SIZES, VARIABLES
 
 _Table = tuple[list[str], list[list[str]]]
-_FIT = ["n", "a", "b", "95 % interval of b", "r²", "p"]
-_STATISTICS = {"mean": "mean", "min": "minimum", "max": "maximum"}
+_FIT = ["n", "a", "b", "95 % interval", "r²", "p"]
 _SHOWN = (*SIZES, *SCALED, "duty_factor")
 
 
@@ -62,9 +61,8 @@ def _cards(study: Study) -> list[tuple[str, str, str]]:
     ):
         values = study.animals[study.units.column(name)].dropna()
         if len(values):
-            spread = f"± {number(values.std(), 2)} " * (len(values) > 1)
-            unit = spread + study.units.unit(name)
-            cards.append((VARIABLES[name].label, number(values.mean()), unit))
+            spread = f"±\N{NO-BREAK SPACE}{number(values.std(), 2)}" * (len(values) > 1)
+            cards.append((study.units.label(name), number(values.mean()), spread))
     return cards
 
 
@@ -88,13 +86,14 @@ def _not_fitted(fits: pd.DataFrame) -> list[str]:
 
 
 def _scaling(study: Study) -> tuple[_Table, list[str]]:
-    label = study.units.label
-    rows = [
-        [label(fit["measure"]), _STATISTICS[fit["statistic"]], label(fit["predictor"])]
-        + _fit_cells(fit)
-        for fit in study.scaling.dropna(subset="b").to_dict("records")
-    ]
-    return (["Y", "Of each animal", "X", *_FIT], rows), _not_fitted(study.scaling)
+    fits, rows = study.scaling.dropna(subset="b"), []
+    for size, own in fits.groupby("predictor", sort=False):
+        rows += [
+            [study.units.label(fit["measure"]), fit["statistic"], study.units.label(size)]
+            + _fit_cells(fit)
+            for fit in own.to_dict("records")
+        ]
+    return (["Y", "", "X", *_FIT], rows), _not_fitted(study.scaling)
 
 
 def _exponents(study: Study) -> _Table:
