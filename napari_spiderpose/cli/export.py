@@ -48,4 +48,4 @@ def run(options: argparse.Namespace) -> None:
             overwrite=options.overwrite,
             progress=progress,
         )
-    print("\n".join(describe_export(options.trial, options.to, paths)))
+    print("\n".join(describe_export(options.to, paths)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,15 +19,19 @@ from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.tracks import Tracks
 from napari_spiderpose.formats import anipose, deeplabcut, dltdv, nwb, sleap
 from napari_spiderpose.formats.number_table import NumberTable
-from napari_spiderpose.trial.finished import ANGLES_FILE, POSE3D_FILE, FinishedRun, read_finished
+from napari_spiderpose.formats.pose_files import read_pose_file
+from napari_spiderpose.trial.finished import ANGLES_FILE, POSE3D_FILE, FinishedRun, as_finished
 from napari_spiderpose.trial.outputs import refuse_taken, write_together
+
+if TYPE_CHECKING:
+    from napari_spiderpose.trial.result import Result
 
 _Writers = dict[str, Callable[[Path], None]]
 _XYPTS, _XYZPTS = "xypts.csv", "xyzpts.csv"
 
 
 def export_poses(
-    trial: str | Path,
+    trial: "str | Path | Result",
     to: str,
     out: str | Path,
     *,
@@ -36,12 +41,12 @@ def export_poses(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[Path]:
-    """Write a tracked folder's poses for another tool, and list the files.
+    """Write a run's poses for another tool, and list the files.
 
     Parameters
     ----------
     trial
-        A folder that `spiderpose track` or `Result.save` wrote.
+        A folder that `spiderpose track` wrote, or what `track` returned.
     to
         "deeplabcut", "deeplabcut-h5", "anipose", "dltdv", "sleap", "sleap-h5" or "nwb"; or, for
         a model-labelled training set, "deeplabcut-training" or "sleap-training".
@@ -63,31 +68,23 @@ def export_poses(
     SpiderPoseError
         If the run cannot be read or written so, or a file exists and `overwrite` is false.
     """
-    out, progress = Path(out), progress or quietly
-    chosen, run = find_format(to, out.suffix), read_finished(Path(trial))
-    _check_options(run, chosen, view, min_likelihood, n_frames)
-    views = run.views if view is None else [view]
-    target = _target(run, chosen, out)
-    if chosen.is_training_set:
+    chosen, progress = find_format(to, Path(out).suffix), progress or quietly
+    with as_finished(trial) as run:
+        _check_options(run, chosen, view, min_likelihood, n_frames)
+        views = run.views if view is None else [view]
+        target = _target(run, chosen, Path(out))
+        if not chosen.is_training_set:
+            export = _Export(run, views, min_likelihood or 0)
+            return export.save(chosen.name, target, overwrite, progress)
         from napari_spiderpose.trial.training import TrainingSet
 
         least = TRAINING_LIKELIHOOD if min_likelihood is None else min_likelihood
         labelled = TrainingSet(run, views, least, n_frames or TRAINING_FRAMES, progress)
         save = labelled.save_package if chosen.suffix else labelled.save_project
         return save(target, overwrite=overwrite)
-    writers = _Export(run, views, min_likelihood or 0).writers(chosen.name, target)
-    _protect_run(run, [target.with_name(name) for name in writers])
-    refuse_taken((target.with_name(name) for name in writers), overwrite=overwrite)
-
-    def write_all(drafts: Path) -> None:
-        for done, (name, write) in enumerate(writers.items()):
-            progress("Exporting", done, len(writers))
-            write(drafts / name)
-
-    return write_together(target.parent, write_all, overwrite=overwrite)
 
 
-def describe_export(trial: Path, to: str, paths: list[Path]) -> list[str]:
+def describe_export(to: str, paths: list[Path]) -> list[str]:
     """Say what `export_poses` wrote, and what its reader should know."""
     chosen = find_format(to)
     n_pictures = sum(path.suffix == ".png" for path in paths)
@@ -97,7 +94,7 @@ def describe_export(trial: Path, to: str, paths: list[Path]) -> list[str]:
         sentences.append(f"{pictures} are model-labelled: look through them before training.")
     if chosen.name == "dltdv":
         sentences.append("These files have no likelihood; --min-likelihood drops doubtful points.")
-    if chosen.name == "nwb" and read_finished(trial).record.settings.fps is None:
+    if chosen.name == "nwb" and read_pose_file(paths[0]).fps is None:
         sentences.append("The run has no capture rate, so the file counts frames, not seconds.")
     return sentences
 
@@ -150,7 +147,22 @@ class _Export:
     views: list[str]
     min_likelihood: float
 
-    def writers(self, to: str, target: Path) -> _Writers:
+    def save(self, to: str, target: Path, overwrite: bool, progress: Progress) -> list[Path]:
+        """Write the target and whatever goes with it."""
+        writers = self._writers(to, target)
+        paths = [target.with_name(name) for name in writers]
+        _protect_run(self.run, paths)
+        refuse_taken(paths, overwrite=overwrite)
+
+        def write_all(drafts: Path) -> None:
+            for done, (name, write) in enumerate(writers.items()):
+                progress("Exporting", done, len(writers))
+                write(drafts / name)
+
+        write_together(target.parent, write_all, overwrite=overwrite)
+        return paths
+
+    def _writers(self, to: str, target: Path) -> _Writers:
         """Name each file, with what writes it."""
         if to == "anipose":
             return {target.name: self._anipose}

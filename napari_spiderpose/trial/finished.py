@@ -2,7 +2,10 @@
 
 import json
 import os
-from collections.abc import Sequence
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +24,7 @@ from napari_spiderpose.formats.number_table import NumberTable
 
 if TYPE_CHECKING:
     from napari_spiderpose.calibration.pinhole import PinholeCamera
+    from napari_spiderpose.trial.result import Result
 
 NEWEST_FORMAT = 2
 SETTINGS_FILE, ANGLES_FILE, POSE3D_FILE = "settings.json", "angles.csv", "pose3d.csv"
@@ -133,6 +137,18 @@ class FinishedRun:
     def _described(self, tracks: Tracks, **facts: Any) -> Tracks:
         fps = self.record.settings.fps
         return replace(tracks, fps=fps, source=str(self.folder), layout="spiderpose", **facts)
+
+
+@contextmanager
+def as_finished(source: "str | os.PathLike[str] | Result") -> Iterator[FinishedRun]:
+    """Open a folder, or a run in memory by way of its tables, so that both give the same."""
+    if isinstance(source, str | os.PathLike):
+        yield read_finished(Path(source))
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / re.sub(r"[^\w-]", "_", source.views[0])
+        source.save(folder)
+        yield read_finished(folder)
 
 
 def read_finished(folder: Path) -> FinishedRun:

@@ -93,7 +93,7 @@ class TrainingSet:
                 chosen[view] = tracks, sorted(sure[unlike].tolist())
         if not chosen:
             raise SpiderPoseError(
-                f"No frame of {self.run.folder} has every point in view with a likelihood of "
+                f"No frame has every point in view with a likelihood of "
                 f"{self.min_likelihood:g}. Correct some frames, or lower --min-likelihood."
             )
         return chosen
