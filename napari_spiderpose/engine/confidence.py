@@ -41,7 +41,7 @@ class Rating:
 def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.ndarray) -> Rating:
     """Rate a pose by its support in the pictures, and by each chain's `certainty` (C,)."""
     by_view = np.array([segment_support(view, view.places(animal.chains, pose)) for view in seen])
-    likelihood = _believed(np.nan_to_num(by_view).max(axis=0), animal)
+    likelihood = _believed(np.fmax(by_view, 0).max(axis=0), animal)
     # A leg that stops short of its foot lies wholly on the animal, and is wrong all the same.
     short = unexplained_reach(seen[0], animal, pose)[animal.legs]
     likelihood[animal.legs, -2:] *= expit((_SHORT - short[:, None]) / 0.015)

@@ -35,7 +35,7 @@ def forecast(animal: Individual, rest: AnglePrior, last: Pose, before: Pose) -> 
     trunk = last.trunk + (last.trunk - before.trunk) * [1, 1, 0.5, 0.7, 0.5, 0.5]
     now, then = (joint_positions(chains, pose)[:, -1] for pose in (last, before))
     tips = np.stack([2 * now - then, now])
-    carried = np.setdiff1d(np.arange(len(chains)), animal.legs)
+    carried = np.delete(np.arange(len(chains)), animal.legs)
     tips[:, carried] = joint_positions(chains, Pose(trunk, last.angles))[carried, -1]
     prior = rest.also_near(last.angles, _ANGLE_CHANGE_RAD)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
 from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.clutter import foreign_parts
 from napari_spiderpose.engine.cut import DynamicCut
 from napari_spiderpose.engine.evidence import Evidence, gather_evidence
@@ -21,6 +22,7 @@ LEG_WORTH = 300.0
 """The energy saved by explaining one whole leg. It sets the pixels against the priors."""
 
 _MIN_WINDOW_PX = 8
+_SQUARE = np.ones((3, 3), np.uint8)
 
 
 class Observation(Sight):
@@ -74,9 +76,16 @@ class Observation(Sight):
         return mask if self._clutter is None else mask & ~self._clutter
 
     def _softened(self, mask: np.ndarray) -> np.ndarray:
-        square, pixels = np.ones((3, 3), np.uint8), mask.view(np.uint8)
-        labels = self.evidence.coverage * cv2.dilate(pixels, square)
-        return np.maximum(labels, cv2.erode(pixels, square), out=labels)
+        pixels, labels = mask.view(np.uint8), np.empty(mask.shape, np.float32)
+        near, within = cv2.dilate(pixels, _SQUARE).ravel(), cv2.erode(pixels, _SQUARE).ravel()
+        _soften(self.evidence.coverage.ravel(), near, within, labels.ravel())
+        return labels
+
+
+@kernel
+def _soften(coverage: np.ndarray, near: np.ndarray, within: np.ndarray, labels: np.ndarray) -> None:
+    for i in range(len(labels)):
+        labels[i] = max(coverage[i] * np.float32(near[i]), np.float32(within[i]))
 
 
 def observe(
@@ -110,9 +119,9 @@ def observe_all(
     looks = zip(views, pictures or [None] * len(views), strict=True)
     seen = [o for view, picture in looks if (o := observe(view, frame, animal, pose, picture))]
     if len(seen) > 1:
-        filled = [o.silhouette.sum() / o.leg_px**2 for o in seen]
+        filled = [np.count_nonzero(o.silhouette) / o.leg_px**2 for o in seen]
         seen = [o for o, f in zip(seen, filled, strict=True) if o.pins or f >= 0.2 * max(filled)]
-    seen.sort(key=lambda o: -o.steepness)
+        seen.sort(key=lambda o: -o.steepness)
     # One low view cannot stand in for the steep one: its legs are too crowded.
     for o in seen if len(seen) > 2 else seen[1:]:
         o.fine = replace(o.fine, may_lose_parts=True)

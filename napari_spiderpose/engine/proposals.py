@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
-from napari_spiderpose.engine.leg_ends import WIDEST_GAP, arc_lengths, find_leg_paths, points_along
+from napari_spiderpose.engine.leg_ends import WIDEST_GAP, find_leg_paths
 from napari_spiderpose.engine.observation import Observation
+from napari_spiderpose.engine.polylines import arc_lengths, points_along, touching
 from napari_spiderpose.engine.support import segment_support
 from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, floor_term, pin_terms
 
@@ -65,7 +65,7 @@ def obey_pins(
 ) -> Candidates:
     """Bring each pinned limb to its pins by inverse kinematics."""
     pinned = [animal.nodes[pin.keypoint][0] for view in seen for pin in view.pins]
-    which = np.intersect1d(np.array(pinned, int), animal.limbs)
+    which = np.array(sorted({chain for chain in pinned if chain >= len(animal.core)}), int)
     if not len(which):
         return Candidates(which, pose.angles[which])
     terms: list[Term] = [*pin_terms(seen, animal, which), floor_term(animal, which)]
@@ -87,8 +87,7 @@ def _in_doubt(
 ) -> np.ndarray:
     """Rule out the pairs of a limb and a path that are both accounted for, beyond question."""
     on_end = np.linalg.norm(paths[:, -1] - places[:, -1:], axis=-1) < 1 + 0.025 * seen.leg_px
-    support = np.nan_to_num(segment_support(seen, places), nan=1.0)
-    sound = ((support > 0.75) | ~animal.chains.solid).all(axis=1)
+    sound = ~((segment_support(seen, places) <= 0.75) & animal.chains.solid).any(axis=1)
     # Legs that touch may have traded places, however well each lies.
     sound[animal.legs] &= ~touching(places[animal.legs], 0.04 * seen.leg_px)
     settled = on_end & sound[:, None]
@@ -96,18 +95,12 @@ def _in_doubt(
     return ~(settled.any(axis=1)[:, None] & settled.any(axis=0))
 
 
-def touching(places: np.ndarray, reach: float) -> np.ndarray:
-    """Tell which legs come this near another, beyond the part where all crowd round the trunk."""
-    lines = points_along(places, np.linspace(0.25, 1, 16)[None].repeat(len(places), axis=0))
-    gaps = cdist(*[lines.reshape(-1, 2)] * 2).reshape(2 * lines.shape[:2]).min(axis=(1, 3))
-    return (gaps < reach).sum(axis=1) > 1
-
-
 def _along(lines: np.ndarray, now: np.ndarray, seen: Observation) -> Springs:
     """Make springs that hold nodes on their line, let them slide along it, and hold the tip."""
     reached = arc_lengths(now)
     share = reached / np.maximum(reached[:, -1:], 1e-9)
-    probes = points_along(lines, share[..., None] + [-0.04, 0, 0.04])
+    around = (share[..., None] + [-0.04, 0, 0.04]).reshape(len(lines), -1)
+    probes = points_along(lines, around).reshape(*share.shape, 3, 2)
     tangent = probes[:, :, 2] - probes[:, :, 0]
     tangent /= np.linalg.norm(tangent, axis=-1, keepdims=True) + 1e-9
     stiffness = np.eye(2) - 0.97 * tangent[..., None] * tangent[..., None, :]

@@ -27,7 +27,7 @@ from napari_spiderpose.engine.lanes import (
 _FLOOR = 0.1
 SHAPE_CAP = float(np.log((1 - _FLOOR) / _FLOOR))
 # The prior is flat beyond these bounds of s = d / softness.
-_REACH = 4.0
+REACH = 4.0
 # A pixel that saves less is nobody's claim.
 _LEAST_CLAIM = 0.05
 _BLANK = np.zeros(0, np.float32)
@@ -38,8 +38,8 @@ def _polynomials() -> list[tuple[np.float32, ...]]:
 
     A pixel labelled y costs even + (1/2 - y) logit, whose slope is logit' (P - y).
     """
-    s = _REACH * np.cos(np.linspace(0, np.pi / 2, 64, endpoint=False))
-    logistic, span = 1 / (1 + np.exp(s)), np.tanh(_REACH / 2)
+    s = REACH * np.cos(np.linspace(0, np.pi / 2, 64, endpoint=False))
+    logistic, span = 1 / (1 + np.exp(s)), np.tanh(REACH / 2)
     p = 0.5 + (1 - 2 * _FLOOR) * (logistic - 0.5) / span
     slope = -(1 - 2 * _FLOOR) * logistic * (1 - logistic) / span
     variance = p * (1 - p)
@@ -71,8 +71,8 @@ class Blocks(NamedTuple):
 
 def shape_log_odds(distance: np.ndarray, softness: float) -> np.ndarray:
     """Give log P / (1 - P) at these signed distances."""
-    s = np.minimum(np.maximum(distance / softness, -_REACH), _REACH)
-    return 2 * np.arctanh(np.tanh(s * -0.5) * float((1 - 2 * _FLOOR) / np.tanh(_REACH / 2)))
+    s = np.minimum(np.maximum(distance / softness, -REACH), REACH)
+    return 2 * np.arctanh(np.tanh(s * -0.5) * float((1 - 2 * _FLOOR) / np.tanh(REACH / 2)))
 
 
 def is_compiled() -> bool:
@@ -111,20 +111,20 @@ class Canvas:
 
     def draw(self, discs: np.ndarray, solid: np.ndarray) -> "Canvas":
         """Add parts for good."""
-        start, cell, geometry = strips_near(discs, solid, _REACH * self.softness, self.shape)
+        start, cell, geometry = strips_near(discs, solid, REACH * self.softness, self.shape)
         _draw(start[-1], cell, geometry, self.distance.ravel())
         return self
 
     def cost(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray, group: int) -> Blocks:
         """Give what adding the chains would cost: each `group` of them as if it were alone."""
-        strips = strips_near(discs, solid, _REACH * self.softness, self.shape)
+        strips = strips_near(discs, solid, REACH * self.softness, self.shape)
         blocks, nearest = Blocks.zero(*discs.shape[:2]), _slate.of_size(self._size).nearest
         _cost(*strips, labels.ravel(), group, self.softness, self._flat, nearest, *blocks)
         return blocks
 
     def overlaps(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Give, for each pair of chains, the saving that both would claim for the same pixels."""
-        strips = strips_near(discs, solid, _REACH * self.softness, self.shape)
+        strips = strips_near(discs, solid, REACH * self.softness, self.shape)
         overlaps, slate = np.zeros((len(discs), len(discs))), _slate.of_size(self._size)
         pictures = self._flat, slate.nearest, slate.claimed
         _overlaps(*strips, labels.ravel(), self.softness, *pictures, overlaps)
@@ -138,7 +138,7 @@ def _at(k: tuple[np.float32, ...], u: Lanes) -> Lanes:
 
 @inlined
 def _scaled(distance: Lanes, softness: float) -> Lanes:
-    return smaller(larger(distance * (1 / softness), -_REACH), _REACH)
+    return smaller(larger(distance * (1 / softness), -REACH), REACH)
 
 
 @inlined
@@ -218,7 +218,7 @@ def _cost(
                 continue
             s, label = _scaled(distance, softness), load(labels, cell[i])
             cost += where(mine, _price(s, label) - _price(_scaled(before, softness), label), 0.0)
-            edge = mine & (s > -_REACH)
+            edge = mine & (s > -REACH)
             slope = _at(_LOGIT_SLOPE, s * s) * (0.5 + s * _at(_P_OVER_S, s * s) - label)
             slope, bend = where(edge, slope, 0.0), where(edge, _at(_INFORMATION, s * s), 0.0)
             # The distance shrinks as the nearest disc moves towards the pixel, or grows.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+import cv2
 import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
@@ -16,6 +17,8 @@ LevelName = Literal["wide", "coarse", "fine"]
 
 _COARSE_LEG_WIDTH_PX = 2.6
 _WIDE_LEG_PX = 40
+# As many grey levels as make up one 64-bit word, which is tested for emptiness at once.
+_STRIP = 8
 
 
 @dataclass(eq=False)
@@ -81,14 +84,18 @@ class PackedSight:
     def __init__(self, sight: Sight) -> None:
         labels = sight.fine.labels
         self._shape = labels.shape
-        self._pixels = np.flatnonzero(labels.ravel() > 0.004).astype(np.int32)
-        self._values = np.rint(255 * labels.ravel()[self._pixels]).astype(np.uint8)
+        flat = cv2.convertScaleAbs(labels, alpha=255).ravel()
+        strips = np.concatenate([flat, np.zeros(-len(flat) % _STRIP, np.uint8)]).reshape(-1, _STRIP)
+        self._kept = np.flatnonzero(strips.view(np.uint64))
+        self._values = strips.take(self._kept, axis=0)
         bare = replace(sight.fine, labels=np.zeros((0, 0), np.float32))
         sizes = (sight.scale, sight.leg_px, sight.leg_width_px)
         self._bare = Sight(sight.view, sight.pins, sight.from_frame, *sizes, bare)
 
     def unpacked(self) -> Sight:
         """Give the sight back."""
-        labels = np.zeros(self._shape, np.float32)
-        labels.ravel()[self._pixels] = self._values * np.float32(1 / 255)
+        size = self._shape[0] * self._shape[1]
+        strips = np.zeros((size // _STRIP + 1, _STRIP), np.float32)
+        strips[self._kept] = self._values * np.float32(1 / 255)
+        labels = strips.ravel()[:size].reshape(self._shape)
         return replace(self._bare, fine=replace(self._bare.fine, labels=labels))

@@ -16,10 +16,11 @@ from scenes import (
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.combinations import Shortlists
 from napari_spiderpose.engine.identity import backlog
 from napari_spiderpose.engine.identity.options import donor_frames
 from napari_spiderpose.engine.identity.run import Record, Run
-from napari_spiderpose.engine.identity.viterbi import regrets
+from napari_spiderpose.engine.identity.viterbi import path_costs
 from napari_spiderpose.engine.sweep import Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
 from napari_spiderpose.simulation.gait import Gait
@@ -41,19 +42,24 @@ def trial_of(frames, **settings):
 @pytest.mark.parametrize("seed", range(10))
 def test_regrets_match_a_search_of_every_path(seed):
     rng = np.random.default_rng(seed)
-    sizes = rng.integers(1, 4, (4, 2))
-    costs = [rng.random(size) for size in sizes]
-    moves = [
-        [rng.random(pair) for pair in zip(a, b, strict=True)] for a, b in itertools.pairwise(sizes)
-    ]
-    best = [np.full(size, np.inf) for size in sizes]
-    for path in itertools.product(*(np.ndindex(*size) for size in sizes)):
-        total = sum(cost[state] for cost, state in zip(costs, path, strict=True))
-        total += sum(moves[t][k][path[t][k], path[t + 1][k]] for t in range(3) for k in range(2))
-        for table, state in zip(best, path, strict=True):
-            table[state] = min(table[state], total)
-    for ours, theirs in zip(regrets(costs, moves), best, strict=True):
-        np.testing.assert_allclose(ours, theirs - theirs.min(), atol=1e-9)
+    most = 3 if seed else 9
+    counts = rng.integers(1, most + 1, (4, 2) if seed else (2, 2))
+    n = len(counts)
+    options = np.tile(np.arange(2 * most).reshape(2, most), (n, 1, 1))
+    lists = Shortlists(options, counts, 2 * most * np.arange(n))
+    own, paired = rng.random((n, 2 * most)), rng.random((n, 2 * most, 2 * most))
+    moves = rng.random((n - 1, 2, most, most))
+    least = np.full(options.shape, np.inf)
+    for path in itertools.product(*(np.ndindex(*count) for count in counts)):
+        total = sum(moves[t, k, path[t][k], path[t + 1][k]] for t in range(n - 1) for k in (0, 1))
+        for t, (a, b) in enumerate(path):
+            total += own[t, a] + own[t, most + b] + paired[t, most + b, a]
+        for t, state in enumerate(path):
+            least[t, [0, 1], state] = np.minimum(least[t, [0, 1], state], total)
+    costs = lists.costs(own.ravel(), paired.reshape(-1, 2 * most))
+    best, regret = lists.regrets(path_costs(costs, counts, moves))
+    np.testing.assert_allclose(regret, least - least.min(), atol=1e-9)
+    np.testing.assert_array_equal(best, least.argmin(axis=-1))
 
 
 def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():

@@ -11,7 +11,7 @@ from napari_spiderpose.engine.identity.habits import Habit
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates
-from napari_spiderpose.engine.selection import disorder, distinct
+from napari_spiderpose.engine.selection import crossing_depths, disorder, distinct
 from napari_spiderpose.engine.sight import Sight
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pulls_on
 
@@ -20,13 +20,16 @@ _STRAY_RAD = 0.15
 _SAME = 0.02
 # Knees do cross now and then, and here footsteps and habits can tell that from a swap.
 _ORDER = 0.3
+# Neighbouring pixels repeat one another's errors, so their energy is worth less than its nats.
+_PIXEL_WORTH = 0.2
+_CROSSING, _USUAL_CROSSING_RAD, _WORST_CROSSING_RAD = 20.0, 0.15, 0.6
 # The frames, counted from this one, whose legs are tried in it.
 _DONORS = np.array([-6, -3, -1, 1, 3, 6])
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Candidates with their nodes (K, N, 3), and their energies alone (K,) and in twos (K, K)."""
+    """Candidates with their nodes (K, N, 3), and their costs alone (K,) and in twos (K, K)."""
 
     candidates: Candidates
     nodes: np.ndarray
@@ -73,7 +76,7 @@ class SideEnergy:
     ) -> None:
         self._run, self._t, self._legs, self._seen, self._rest = run, t, legs, seen, rest
         self._animal, self._pose = run.animal, run.records[t].pose
-        others = np.setdiff1d(np.arange(len(run.animal.chains)), legs)
+        others = np.delete(np.arange(len(run.animal.chains)), legs)
         fixed = run.animal.chains.take(others), Pose(self._pose.trunk, self._pose.angles[others])
         self._beside = {
             level: level.drawn(*fixed) for view in seen for level in (view.wide, view.coarse)
@@ -120,7 +123,13 @@ class SideEnergy:
             paired += level.weight * self._beside[level].overlaps(
                 discs, chains.solid[kept], level.labels
             )
-        return Options(candidates.take(kept), nodes[..., :3], alone[kept], paired)
+        # A swap that recurs in every stride would pass for a habit, and only this is against it.
+        crossing = _CROSSING * crossing_depths(
+            *(animal, which[kept], nodes[:, -1, :3], self._pose),
+            *(_USUAL_CROSSING_RAD, _WORST_CROSSING_RAD),
+        )
+        costs = _PIXEL_WORTH * alone[kept], _PIXEL_WORTH * paired + crossing
+        return Options(candidates.take(kept), nodes[..., :3], *costs)
 
     def _seeds(self, tips: np.ndarray, habits: Mapping[int, Habit]) -> np.ndarray:
         local = self._run.local(self._t, self._legs, tips.swapaxes(0, 1))

@@ -33,17 +33,16 @@ def refine(run: Run, report: Callable[[float], None]) -> None:
     for step in range(_STEPS):
         report(step / _STEPS)
         gradient, hessian = _linearised(run)
-        steps = [
-            _bounded_step(
-                *(run.angles[:, c], gradient[:, c], hessian[:, c], spread),
-                limits=(chains.lower[c], chains.upper[c]),
-            )
-            for c in range(len(chains))
-        ]
-        for t, angles in enumerate(run.angles + np.stack(steps, axis=1)):
-            run.move(
-                t, Pose(run.records[t].pose.trunk, np.clip(angles, chains.lower, chains.upper))
-            )
+        angles = run.angles.copy()
+        for c, moves in enumerate(chains.upper > chains.lower):
+            if len(free := np.flatnonzero(moves)):
+                angles[:, c, free] += _bounded_step(
+                    *(angles[:, c, free], gradient[:, c, free], hessian[:, c, free[:, None], free]),
+                    spread,
+                    limits=(chains.lower[c, free], chains.upper[c, free]),
+                )
+        for t, bent in enumerate(np.clip(angles, chains.lower, chains.upper)):
+            run.move(t, Pose(run.records[t].pose.trunk, bent))
 
 
 def _usual_acceleration(run: Run) -> np.ndarray:
@@ -82,7 +81,10 @@ def _bounded_step(
         stiffened = np.vstack([bands[0] + hold, bands[1:]])
         free = solveh_banded(stiffened, hold * step.ravel() - force, lower=True, check_finite=False)
         step = np.clip(free.reshape(angles.shape), least, most)
-        held |= step != free.reshape(angles.shape)
+        overshot = step != free.reshape(angles.shape)
+        if held[overshot].all():
+            break
+        held |= overshot
     return step
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from napari_spiderpose.body.chains import Pose, joint_positions, trunk_rotation
 from napari_spiderpose.body.individual import Individual
@@ -55,6 +54,8 @@ class Run:
         self.nodes = np.empty((len(records), *animal.chains.radius.shape, 3))
         self.angles = np.empty((len(records), *animal.chains.rest.shape))
         self.places, self.turns = np.empty((len(records), 3)), np.empty((len(records), 3, 3))
+        side = animal.chains.side
+        self._foldings = np.column_stack([side**2, side, side**2])[:, None] / animal.leg_length
         for t, record in enumerate(records):
             self.move(t, record.pose)
 
@@ -73,28 +74,24 @@ class Run:
         self.nodes[t], self.angles[t] = joint_positions(self.animal.chains, pose), pose.angles
         self.places[t], self.turns[t] = pose.trunk[:3], trunk_rotation(pose.trunk)
 
-    def local(self, t: int, chain: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def local(self, t: int | np.ndarray, chain: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Give chains' points (K, n, 3) in the trunk's frame, in leg lengths, as if on the left."""
-        return (points - self.places[t]) @ self.turns[t] * self._folding(chain)
+        return (points - self.places[t, None]) @ self.turns[t] * self._foldings[chain]
 
     def world(self, t: int, chain: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Undo `local`."""
-        return points / self._folding(chain) @ self.turns[t].T + self.places[t]
+        return points / self._foldings[chain] @ self.turns[t].T + self.places[t]
 
     def shapes(self) -> np.ndarray:
         """Give every node of every frame as `local` does, shaped (T, C, N, 3)."""
         relative = self.nodes - self.places[:, None, None]
-        return relative @ self.turns[:, None] * self._folding(np.arange(self.nodes.shape[1]))
+        return relative @ self.turns[:, None] * self._foldings
 
     def novelty(self) -> np.ndarray:
         """Give each frame's worth (T,) as evidence: those that look alike share one between them.
 
         A stop repeats one picture, and would otherwise turn a slight preference into a certainty.
         """
-        tips = self.nodes[:, self.animal.legs, -1, :2] / self.animal.leg_length
-        apart = np.max([cdist(tip, tip) for tip in tips.swapaxes(0, 1)], axis=0)
-        return 1 / np.sum(apart < _ALIKE, axis=1)
-
-    def _folding(self, chain: np.ndarray) -> np.ndarray:
-        side = self.animal.chains.side[chain]
-        return np.column_stack([side**2, side, side**2])[:, None] / self.animal.leg_length
+        tips = self.nodes[:, self.animal.legs, -1, :2] @ [1, 1j] / self.animal.leg_length
+        now, other = np.nonzero(np.abs(tips[:, None, 0] - tips[:, 0]) < _ALIKE)
+        return 1 / np.bincount(now, (np.abs(tips[now] - tips[other]) < _ALIKE).all(axis=1))

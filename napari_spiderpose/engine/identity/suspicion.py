@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import expit
 
 from napari_spiderpose.engine.identity.choice import Expectations
+from napari_spiderpose.engine.identity.footsteps import steps_taken
 from napari_spiderpose.engine.identity.run import Run
-from napari_spiderpose.engine.proposals import touching
+from napari_spiderpose.engine.polylines import touching
 
 _SURE = 0.85
 # In nats.
@@ -16,14 +17,13 @@ _TOUCH = 0.03
 
 def oddness(run: Run, expected: Expectations) -> tuple[np.ndarray, np.ndarray]:
     """Give the surprise (T, legs) of each shape, and of the odder of the steps to and from it."""
-    legs, tips = run.animal.legs, run.nodes[:, run.animal.legs, -1]
+    legs = run.animal.legs
     shapes, steps = run.shapes(), np.zeros((len(run) + 1, len(legs)))
     shape = np.zeros((len(run), len(legs)))
     for i, leg in enumerate(legs.tolist()):
         if leg in expected.habits:
             shape[:, i] = expected.habits[leg].surprise(shapes[:, leg])
-    for t in range(len(run) - 1):
-        steps[t + 1] = expected.footsteps.surprise(run, t, tips[t], tips[t + 1])
+    steps[1:-1] = expected.footsteps.surprise(run, *steps_taken(run)).reshape(-1, len(legs))
     return shape, np.maximum(steps[1:], steps[:-1])
 
 
@@ -32,10 +32,9 @@ def suspects(run: Run, expected: Expectations) -> np.ndarray:
     legs, (shape, step) = run.animal.legs, oddness(run, expected)
     reach = _TOUCH * run.animal.leg_length
     marked = np.zeros(run.angles.shape[:2], bool)
-    marked[:, legs] = (shape > _ODD_SHAPE) | (step > _ODD_STEP)
-    for t, record in enumerate(run.records):
-        marked[t, legs] |= record.likelihood[legs] < _SURE
-        marked[t, legs] |= touching(run.nodes[t, legs, :, :2], reach)
+    doubted = np.array([record.likelihood[legs] < _SURE for record in run.records])
+    touches = touching(run.nodes[:, legs, :, :2], reach)
+    marked[:, legs] = doubted | (shape > _ODD_SHAPE) | (step > _ODD_STEP) | touches
     return marked
 
 

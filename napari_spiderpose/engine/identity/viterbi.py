@@ -1,38 +1,59 @@
 """The cheapest path through every combination of one side's candidates."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from napari_spiderpose.core.compiling import kernel
+from napari_spiderpose.engine.lanes import DOUBLES, load, smaller, store
 
-def regrets(costs: Sequence[np.ndarray], moves: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
-    """Give, for each frame's combinations, how much dearer than the best path theirs is.
 
-    This is Viterbi's recursion run from both ends, so the best path has no regret anywhere.
+def path_costs(costs: np.ndarray, counts: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Give the cost of the cheapest path through each combination of each frame.
+
+    This is Viterbi's recursion run from both ends.
 
     Parameters
     ----------
-    costs
-        For each frame, an array with an axis for each leg and an index for each candidate.
+    costs, counts
+        As `Shortlists` has them.
     moves
-        For each frame but the last and each leg, the cost (now, next) of changing candidates.
+        Shape (T - 1, L, M, M): for each leg, the cost (now, next) of changing candidates.
     """
-    ahead = [np.zeros_like(costs[-1])]
-    for cost, move in zip(costs[:0:-1], moves[::-1], strict=True):
-        ahead.append(_carried(ahead[-1] + cost, [matrix.T for matrix in move]))
-    behind, totals = np.zeros_like(costs[0]), []
-    for t, cost in enumerate(costs):
-        total = behind + cost + ahead.pop()
-        totals.append(total - total.min())
-        if t < len(moves):
-            behind = _carried(behind + cost, moves[t])
+    totals, padding = costs.copy(), [(0, 0)] * 3 + [(0, DOUBLES)]
+    # On the way from one frame to the next, some legs have this one's counts and some the other's.
+    most = np.maximum(counts, np.roll(counts, 1, axis=0)).prod(axis=1).max()
+    for way, matrices in ((1, moves), (-1, moves.swapaxes(2, 3))):
+        padded = np.ascontiguousarray(np.pad(matrices, padding))
+        _sweep(costs, counts, padded, way, np.zeros((2, most + DOUBLES)), totals)
     return totals
 
 
-def _carried(cost: np.ndarray, moves: Sequence[np.ndarray]) -> np.ndarray:
-    """Move one leg at a time. Legs move independently, so K⁴ states take 4 K⁵ sums, not K⁸."""
-    for move in moves:
-        # Taking the first axis away and adding a last one brings them all back round in order.
-        rest = cost.shape[1:]
-        cost = (cost.reshape(len(move), -1, 1) + move[:, None]).min(axis=0).reshape(*rest, -1)
-    return cost - cost.min()
+@kernel
+def _sweep(
+    costs: np.ndarray,
+    counts: np.ndarray,
+    moves: np.ndarray,
+    way: int,
+    slates: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Add to `totals` the least cost of getting to each combination from one end."""
+    now, then = slates[0], slates[1]
+    for done in range(len(costs)):
+        t, size = done if way > 0 else len(costs) - 1 - done, 1
+        for leg in range(counts.shape[1]):
+            size *= counts[t, leg]
+        for i in range(size):
+            totals[t, i] += now[i]
+            now[i] += costs[t, i]
+        # Legs move independently, so one at a time: K⁴ states take 4 K⁵ sums, not K⁸.
+        for leg in range(counts.shape[1] if done < len(costs) - 1 else 0):
+            move, n, n_next = moves[min(t, t + way), leg], counts[t, leg], counts[t + way, leg]
+            rest = size // n
+            # Taking the first axis away and adding a last one brings all back round in order.
+            for r in range(rest):
+                for j in range(0, n_next, DOUBLES):
+                    least = now[r] + load(move, (0, j))
+                    for i in range(1, n):
+                        least = smaller(now[i * rest + r] + load(move, (i, j)), least)
+                    store(then, r * n_next + j, least)
+            now, then, size = then, now, rest * n_next
