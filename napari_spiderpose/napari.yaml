@@ -15,8 +15,8 @@ contributions:
   readers:
     - command: napari-spiderpose.read_video
       filename_patterns: [
-        "*.mp4", "*.mov", "*.avi", "*.mkv", "*.m4v", "*.webm", "*.mpg", "*.mts", "*.wmv",
-        "*.cine", "*.mraw", "*.cihx", "*.cih", "*.seq", "*.tif", "*.tiff",
+        "*.mp4", "*.mov", "*.avi", "*.mkv", "*.m4v", "*.webm", "*.mpg", "*.mpeg", "*.mts",
+        "*.wmv", "*.cine", "*.mraw", "*.cihx", "*.cih", "*.seq", "*.tif", "*.tiff",
       ]
       accepts_directories: true
   widgets:

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import re
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
@@ -19,17 +20,21 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_COMMENT = re.compile(rb"""(?m)^((?:[^"'#\n]|"[^"\n]*"|'[^'\n]*')*)#[^\r\n]*""")
+# No Western word has so many accents in a row, but another script read as Western has.
+_GARBLED = re.compile(r"[^\x00-\x7f]{4}")
 _SAVE_AS = 'Save it as plain UTF-8 text ("CSV UTF-8" in a spreadsheet).'
 
 
-def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: Path, *, max_bytes: int = MAX_BYTES, has_comments: bool = False) -> str:
     """Read a file as composed (NFC) Unicode, with every line ending turned into a newline.
 
     A file in no Unicode encoding is read in this computer's code page or the Western one, and
     refused if it reads well in neither. Digits are the same in all code pages, so a wrong one
-    can misspell a name but cannot change a number.
+    can misspell a name but cannot change a number. If it `has_comments`, which run from a `#` to
+    the line's end, their encoding does not matter: they are left out if need be.
     """
-    text = _decode(path, _read_bytes(path, max_bytes))
+    text = _decode(path, _read_bytes(path, max_bytes), has_comments)
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
 
@@ -52,7 +57,7 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def _decode(path: Path, data: bytes) -> str:
+def _decode(path: Path, data: bytes, has_comments: bool) -> str:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or _unmarked_utf16(data) or "utf-8"
     lenient = data.decode(encoding, "replace")
@@ -60,6 +65,8 @@ def _decode(path: Path, data: bytes) -> str:
         raise SpiderPoseError(f"{path} is not a text file, or is damaged. {_SAVE_AS}")
     with suppress(UnicodeDecodeError):
         return data.decode(encoding)
+    if has_comments and encoding == "utf-8" and (bare := _COMMENT.sub(rb"\1", data)) != data:
+        return _decode(path, bare, has_comments=False)
     # More good characters than bad ones is damaged Unicode, which a code page would garble.
     n_bad = lenient.count("\ufffd")
     is_unicode = marked or encoding != "utf-8" or sum(c > "~" for c in lenient) > 2 * n_bad
@@ -74,7 +81,7 @@ def _from_code_page(data: bytes) -> str | None:
     # A few words among digits are too little to choose among all the world's code pages.
     for page in (locale.getencoding(), "cp1252"):
         if (guess := from_bytes(data, cp_isolation=[page]).best()) is not None:
-            return str(guess)
+            return None if page == "cp1252" and _GARBLED.search(str(guess)) else str(guess)
     return None
 
 

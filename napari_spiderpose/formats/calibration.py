@@ -1,6 +1,5 @@
 """Anipose's `calibration.toml`, with a `region` for each view of a mirror rig."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,14 +11,13 @@ from napari_spiderpose.calibration.pinhole import PinholeCamera
 from napari_spiderpose.calibration.rig import Calibration
 from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
 from napari_spiderpose.core.files import atomic_path
-from napari_spiderpose.core.text import read_text
+from napari_spiderpose.core.toml import read_toml
 from napari_spiderpose.formats.dlt import UNKNOWN_SIZE, read_dlt, with_picture_sizes
 from napari_spiderpose.video.stills import natural_key
 
 __all__ = ["FORMAT", "read_calibration", "with_picture_sizes", "write_calibration"]
 
 FORMAT = 1
-_MAX_BYTES = 2**20
 _REMEDY = "Mend the file, or calibrate again."
 _Number = Annotated[float, Field(strict=True)]
 _Triple = Annotated[list[_Number], Field(min_length=3, max_length=3)]
@@ -84,14 +82,8 @@ def read_calibration(path: Path) -> Calibration:
     """Read a calibration.toml, or DLT coefficients if the name ends in `.csv`."""
     if path.suffix.lower() == ".csv":
         return read_dlt(path)
-    try:
-        tables = tomllib.loads(read_text(path, max_bytes=_MAX_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise SpiderPoseError(
-            f"{path} is not valid TOML: {error}. "
-            "Give a calibration.toml, or DLT coefficients in a file that ends in .csv."
-        ) from error
-    return _calibration(path, tables)
+    remedy = "Give a calibration.toml, or DLT coefficients in a file that ends in .csv."
+    return read_toml(path, lambda tables: _calibration(path, tables), remedy)
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:

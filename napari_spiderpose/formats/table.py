@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
@@ -19,6 +20,7 @@ _DELIMITERS = ",;\t"
 _HEADER_WITHIN_ROWS = 20
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 # A spreadsheet would run a cell that starts so, or turn it into a number, a date or a truth value.
 _NOT_KEPT_AS_TEXT = re.compile(
     r"[\s'=+\-@#]|.*\s$|[\d.,:/\s\-+eE%]+$|(true|false)$"
@@ -161,7 +163,7 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
             if any("\n" in cell and delimiter in cell for cell in record):
                 raise csv.Error("a quoted cell swallows the rows below it")
             cells = [_trimmed(cell) for cell in record]
-            if any(cells) and not re.match(r"#(\s|$)", cells[0]):
+            if any(cells) and not re.match(r"#(\s|$)|```\w*$", cells[0]):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -184,7 +186,13 @@ def _check_width(path: Path, line: int, record: list[str], n_columns: int) -> No
 
 
 def _as_number(cell: str) -> str:
-    return cell.removeprefix("'").strip().replace("\N{MINUS SIGN}", "-")
+    """Write a cell plainly, without those thousands separators that can be nothing else."""
+    cell = cell.removeprefix("'").strip().replace("\N{MINUS SIGN}", "-")
+    cell = re.sub(r"[\uff0b-\uff19\xa0\u202f]", lambda odd: normalize("NFKC", odd[0]), cell)
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped is None or (grouped[1] in ".," and _MAYBE_THOUSANDS.fullmatch(cell)):
+        return cell
+    return cell.replace(grouped[1], "")
 
 
 def _decimal_marks(cells: list[str], delimiter: str) -> frozenset[str]:

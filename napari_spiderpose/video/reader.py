@@ -11,7 +11,7 @@ from napari_spiderpose.video import sidecars
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.video.truncation import cut_short_error, is_cut_short
 
-_COMMON = (".mp4", ".mov", ".avi", ".mkv", ".m4v", ".webm", ".mpg", ".mts", ".wmv")
+_COMMON = (".mp4", ".mov", ".avi", ".mkv", ".m4v", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
 _TIFF = (".tif", ".tiff")
 SUFFIXES = (*_COMMON, ".cine", ".mraw", *sidecars.PHOTRON, ".seq", *_TIFF)
 _PICTURES = (".jpg", ".jpeg", ".png", ".bmp", ".gif", ".webp", ".heic")

@@ -91,7 +91,7 @@ def test_a_charuco_description_is_read(encoding, tmp_path):
     ("old", "new", "message"),
     [
         ("board_y = 6", "", "board_y"),
-        ("= 9.0", "= 9,0", "not valid TOML"),
+        ("= 9.0", "= 9 mm", "not valid TOML"),
         ("= 9.0", "= 13", "does not fit"),
         ("= 12", "= nan", "cannot measure"),
         ("= 50", "= 60", "no dictionary"),

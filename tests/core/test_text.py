@@ -65,3 +65,13 @@ def test_any_bytes_give_clean_text_or_a_message(tmp_path_factory, data):
         assert not set(read_text(path)) & set("\r\0\ufeff")
     except SpiderPoseError as error:
         assert str(path) in str(error)
+
+
+def test_a_foreign_code_page_is_refused_in_a_name_but_harmless_in_a_comment(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
+    numbers = "size = [1280, 1024]\n" * 20
+    (tmp_path / "a").write_bytes(f'name = "#1" # Камера\n{numbers}'.encode("cp1251"))
+    assert read_text(tmp_path / "a", has_comments=True) == f'name = "#1" \n{numbers}'
+    (tmp_path / "a").write_bytes(f'name = "Камера"\n{numbers}'.encode("cp1251"))
+    with pytest.raises(SpiderPoseError, match="line 1: the text's encoding is unclear"):
+        read_text(tmp_path / "a", has_comments=True)

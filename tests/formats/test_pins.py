@@ -40,6 +40,11 @@ def test_tables_are_read_however_they_were_typed(text, read):
     assert read(text) == [Pin(3, "Head", 12.125, 7.5)]
 
 
+@pytest.mark.parametrize("x", ["1,055.5", "1.055,5", "1\u00a0055,5", "1'055.5", "１０５５．５"])
+def test_thousands_separators_that_can_be_nothing_else_are_read(x, read):
+    assert read(f"```\nframe;keypoint;x;y\n1 200;head;{x};7\n```") == [Pin(1200, "head", 1055.5, 7)]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

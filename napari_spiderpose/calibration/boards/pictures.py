@@ -8,23 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.video.reader import open_video
+from napari_spiderpose.video.reader import SUFFIXES, open_video
+from napari_spiderpose.video.sidecars import PHOTRON
+from napari_spiderpose.video.stills import SUFFIXES as STILL_SUFFIXES
 from napari_spiderpose.video.stills import list_stills, natural_key, read_still
 
 MAX_PICTURES = 80
-VIDEO_SUFFIXES = (
-    ".mp4",
-    ".mov",
-    ".avi",
-    ".mkv",
-    ".m4v",
-    ".mpg",
-    ".mpeg",
-    ".mts",
-    ".webm",
-    ".wmv",
-    ".cine",
-)
+# A sidecar would count its camera twice, and a TIFF file beside the videos is most often a still.
+VIDEO_SUFFIXES = tuple(s for s in SUFFIXES if s not in (*PHOTRON, *STILL_SUFFIXES))
 
 Moment = int | str
 """What pictures that were taken together have in common: a number, or else a name."""

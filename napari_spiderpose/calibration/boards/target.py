@@ -1,21 +1,19 @@
 """The printed boards: what they measure, how they are described, and how they are printed."""
 
-import tomllib
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import cv2
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
-from napari_spiderpose.core.text import read_text
+from napari_spiderpose.core.toml import read_toml
 
 MIN_CORNERS, MAX_CORNERS = 3, 40
 MIN_SQUARE_MM, MAX_SQUARE_MM = 0.01, 1000.0
-_MAX_BYTES = 2**16
 _KEYS = "board_x, board_y, square_length, marker_length, marker_bits and dict_size"
 # The part that A4 and Letter have in common, so that one file prints on both.
 _PAGE_MM = (210.0, 279.0)
@@ -121,9 +119,13 @@ class _BoardFile(BaseModel):
 
 def read_charuco(path: Path) -> Charuco:
     """Read sleap-anipose's `board.toml`, whose lengths are taken to be millimetres."""
-    text = read_text(path, max_bytes=_MAX_BYTES)
+    remedy = f"Write a line like `board_x = 8` for each of {_KEYS}."
+    return read_toml(path, lambda tables: _charuco(path, tables), remedy)
+
+
+def _charuco(path: Path, tables: dict[str, Any]) -> Charuco:
     try:
-        file = _BoardFile.model_validate(tomllib.loads(text))
+        file = _BoardFile.model_validate(tables)
         squares = (file.board_x, file.board_y)
         return Charuco(
             squares, file.square_length, file.marker_length, file.marker_bits, file.dict_size
@@ -131,11 +133,6 @@ def read_charuco(path: Path) -> Charuco:
     except ValidationError as error:
         raise SpiderPoseError(
             f"{path}: {describe_invalid(error)}. Give a number for each of {_KEYS}."
-        ) from error
-    except (ValueError, RecursionError) as error:
-        raise SpiderPoseError(
-            f"{path} is not valid TOML: {error}. Write a line like `board_x = 8` for each of "
-            f"{_KEYS}."
         ) from error
     except SpiderPoseError as error:
         raise SpiderPoseError(f"{path}: {error}") from error
