@@ -18,15 +18,21 @@ _REPORT = "stability.html"
 _PURPOSE = "Ask a model of a body on spring legs whether this gait is stable without feedback."
 
 
+def mass_box() -> FloatSpinBox:
+    """Make a box for grams, in which zero stands for unknown."""
+    box = FloatSpinBox(min=0, max=1e4, step=0.1, label="Mass", tooltip="The animal's mass.")
+    box.native.setDecimals(4)
+    box.native.setSuffix(" g")
+    box.native.setSpecialValueText("mass unknown")
+    return box
+
+
 class StabilityPanel:
     """Asks for a mass, and writes the stability report beside the gait's."""
 
     def __init__(self) -> None:
         self._gait: tuple[GaitRecord, Path] | None = None
-        self.mass = FloatSpinBox(min=0, max=1e4, step=0.1, tooltip="The animal's mass.")
-        self.mass.native.setDecimals(4)
-        self.mass.native.setSuffix(" g")
-        self.mass.native.setSpecialValueText("mass unknown")
+        self.mass = mass_box()
         self.run = forms.button("Model stability", "")
         self.overwrite = CheckBox(text="Replace it", tooltip="Replace the stability report.")
         self.report = forms.button("Stability report", "Open the report in the browser.")

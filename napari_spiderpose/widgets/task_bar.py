@@ -45,6 +45,10 @@ class TaskBar:
             self._jobs.stop()
             self.say(self._cancelled)
 
+    def close(self) -> None:
+        """Stop the task without touching a widget, which is safe while Qt destroys the window."""
+        self._jobs.stop()
+
     def say(self, text: str, *, is_error: bool = False) -> None:
         """Show a message, and the progress only while there is any."""
         self.message.value, self.message.visible = text, bool(text)

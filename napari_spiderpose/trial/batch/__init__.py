@@ -1,0 +1,1 @@
+"""Running a table of trials on one machine or a cluster."""

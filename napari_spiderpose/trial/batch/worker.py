@@ -1,0 +1,69 @@
+"""What runs on a worker: one job, with its progress sent back and an ear for being stopped."""
+
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from distributed import Event, get_worker
+
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.engine.passes import TRACKING
+from napari_spiderpose.trial.batch.job import Job
+
+_REPORT_EVERY_S = 0.5
+# Finding the animal comes before the frames, and the second pass and the report after them.
+_BEFORE_TRACKING, _OF_TRACKING = 0.1, 0.7
+
+
+class _StoppedError(Exception):
+    """Unwinds a job from within its progress callback."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """What all the jobs of a batch share. The token names its progress topic and its stop event."""
+
+    token: str
+    out: Path
+    version: str
+    overwrite: bool
+
+
+def work(job: Job, order: Order) -> str | None:
+    """Do a job, and give the cause if it failed in a way that the user can mend."""
+    worker, stop = get_worker(), Event(order.token)
+    reported, part = -float("inf"), 0.0
+
+    def report(stage: str, done: int, total: int) -> None:
+        nonlocal reported, part
+        if stage == TRACKING and total:
+            part = _BEFORE_TRACKING + _OF_TRACKING * done / total
+        if time.monotonic() - reported >= _REPORT_EVERY_S:
+            reported = time.monotonic()
+            worker.log_event(order.token, [job.name, part])
+            if stop.is_set():
+                raise _StoppedError
+
+    try:
+        _check_worker(order)
+        report("Starting", 0, 0)
+        job.do(report, overwrite=order.overwrite)
+    except SpiderPoseError as error:
+        return str(error)
+    except _StoppedError:
+        return "It was stopped. Run the batch again."
+    return None
+
+
+def _check_worker(order: Order) -> None:
+    if (own := version("napari-spiderpose")) != order.version:
+        raise SpiderPoseError(
+            f"A worker has napari-spiderpose {own}, not {order.version}. Install the same on all."
+        )
+    # Otherwise it would make a folder of that name on its own disk, where nobody would look.
+    if not order.out.is_dir():
+        raise SpiderPoseError(
+            f"A worker cannot see {order.out}. Put the videos and the results on a disk that "
+            "every worker has under the same path."
+        )
