@@ -26,10 +26,16 @@ _FAILURES_SHOWN = 5
 
 
 class BatchPanel:
-    """Adds the open trial to a table, and runs a table while the user works on."""
+    """Adds the open trial to a table, and runs a table while the user works on.
 
-    def __init__(self, inputs: Callable[[], tuple[Settings, Sequence[Pin]]]) -> None:
-        self._inputs = inputs
+    Attributes
+    ----------
+    inputs
+        Gives the open trial's settings and pins. The workflow sets it.
+    """
+
+    def __init__(self) -> None:
+        self.inputs: Callable[[], tuple[Settings, Sequence[Pin]]] = lambda: (Settings(), ())
         self._videos: list[Path] = []
         self.table = path_box(
             "Table", "w", "Tables (*.csv *.xlsx *.tsv *.txt)", "new or existing", "A row a trial."
@@ -83,7 +89,7 @@ class BatchPanel:
         name, animal = self.name.value.strip(), self.animal.value.strip()
         try:
             count = add_to_table(
-                table, name, self._videos, *self._inputs(), animal=animal, mass_g=self.mass.value
+                table, name, self._videos, *self.inputs(), animal=animal, mass_g=self.mass.value
             )
         except SpiderPoseError as error:
             self.task.say(str(error), is_error=True)

@@ -14,7 +14,7 @@ from napari_spiderpose.trial.batch.table import read_entries
 CLEAN = "video,name,fps,px_per_mm,animal,mass_g\nday 1/é.mp4,,125,4.8,Zoë,1.25\nb.mp4,7,250,,,\n"
 TYPED = (
     "Läufe im März;;;;;\r\n\r\nVIDEO;Name;FPS;px per mm;Animal;Mass (g)\r\n"
-    "day 1\\é.mp4;;125;4,8;Zoë;1,25\r\n;;;;;\r\n b.mp4 ;7;250;;;\r\n"
+    "day 1\\é.mp4;;125;4,8;Zoë;1,25\r\n;;;;;\r\n b.mp4 ;7;250;;;NA\r\n"
 )
 
 

@@ -12,7 +12,8 @@ PINS = [Pin(0, "head", 10, 20)]
 
 @pytest.fixture
 def panel(qtbot):
-    panel = BatchPanel(lambda: (Settings(fps=125), PINS))
+    panel = BatchPanel()
+    panel.inputs = lambda: (Settings(fps=125), PINS)
     qtbot.addWidget(panel.form.native)
     panel.form.show()
     yield panel

@@ -21,6 +21,7 @@ BETWEEN_VIDEOS = "|"
 _EXAMPLE = '{"format": 1, "settings": {"reverse": true}}'
 _NUMERIC = ("fps", "px_per_mm", "mass_g", "start_frame", "stop_frame")
 _TEXT = ("name", "calibration", "body", "animal", "missing_legs", "pins", "settings")
+_NO_NUMBER = ("", "na", "n/a", "nan")
 COLUMNS = ("video", *_TEXT, *_NUMERIC)
 MAX_TRIALS, _MAX_NAME_BYTES, _FAULTS_SHOWN = 100_000, 200, 20
 # What no folder may be called on some system, so that a study can move between them.
@@ -140,7 +141,7 @@ def _given_settings(row: Row) -> dict[str, Any]:
 
 
 def _number(row: Row, column: str) -> float | None:
-    return row.number(column) if row.text(column).strip() else None
+    return None if row.text(column).strip().casefold() in _NO_NUMBER else row.number(column)
 
 
 def _frame(row: Row, column: str) -> int | None:
