@@ -40,7 +40,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add("--cutoff", type=float, metavar="HZ", help=cutoff)
     add("--min-likelihood", type=float, metavar="P", help="less likely points are missing (0.5)")
     add("--max-gap", type=int, metavar="N", help="bridge up to so many missing frames (2)")
-    steady = "a steady speed is within this share of the median (0.2)"
+    steady = "a steady speed is within this share of the usual one (0.2)"
     add("--speed-tolerance", type=float, metavar="SHARE", help=steady)
     add("--max-turn-deg", type=float, metavar="DEG", help="a straight stride turns less (15)")
     add("--overwrite", action="store_true", help="replace an analysis that is already in DIR")

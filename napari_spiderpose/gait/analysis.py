@@ -21,6 +21,7 @@ from napari_spiderpose.gait.support import support_margins
 from napari_spiderpose.gait.units import Units
 
 MAX_FRAMES = 500_000
+_LARGEST = 1e9
 _LOWEST_CUTOFF = 1e-4  # cycles a frame; below it the filter's arithmetic fails
 
 
@@ -63,10 +64,8 @@ def analyse(
     progress: Progress = quietly,
 ) -> Analysis:
     """Analyse tracks, with the trunk's names and the fitted joint angles if they are ours."""
-    if (n_frames := len(tracks.positions)) > MAX_FRAMES:
-        raise SpiderPoseError(
-            f"{tracks.source} has {n_frames} frames, and the limit is {MAX_FRAMES}. Split it."
-        )
+    _check_size(tracks)
+    n_frames = len(tracks.positions)
     units = Units("mm" if tracks.px_per_mm else tracks.unit, tracks.fps)
     progress("Measuring", 0, 3)
     subject = describe_subject(tracks, settings, trunk)
@@ -83,7 +82,7 @@ def analyse(
     progress("Measuring", 2, 3)
     travels = usual_pace(subject) > 0
     strides, refused = find_strides(subject, motion, footfalls, travels=travels)
-    choice = choose_parts(strides, n_frames, settings)
+    choice = choose_parts(strides, n_frames, settings, travels=travels)
     margin = support_margins(
         motion.centre,
         np.stack([subject.points[foot] for foot in feet.values()], axis=1),
@@ -102,6 +101,21 @@ def analyse(
         choice,
         margin,
     )
+
+
+def _check_size(tracks: Tracks) -> None:
+    if len(tracks.positions) > MAX_FRAMES:
+        raise SpiderPoseError(
+            f"{tracks.source} has {len(tracks.positions)} frames, and the limit is {MAX_FRAMES}. "
+            "Split it."
+        )
+    for what, value in (("capture rate", tracks.fps), ("scale", tracks.px_per_mm)):
+        if value is not None and not 1 / _LARGEST <= value <= _LARGEST:
+            raise SpiderPoseError(f"The {what} is {value:g}, which no camera has. Check it.")
+    if (farthest := abs(tracks.positions[tracks.present]).max(initial=0)) > _LARGEST:
+        raise SpiderPoseError(
+            f"{tracks.source} has a coordinate of {farthest:g}. Leave missing points empty."
+        )
 
 
 def _per_frame(cutoff: float | None, units: Units) -> float | None:

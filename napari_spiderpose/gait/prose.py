@@ -8,8 +8,8 @@ from napari_spiderpose.gait.phases import leg_pairs
 from napari_spiderpose.gait.steady import ranges_text
 from napari_spiderpose.gait.strides import GAP, STOP
 
-_NO_RATE = "The capture rate is unknown, so times are in frames. Give it with --fps."
-_NO_SCALE = "The scale is unknown, so lengths are in pixels. Give it with --px-per-mm."
+_NO_RATE = "The capture rate is unknown, so times are in frames. Give the rate (--fps)."
+_NO_SCALE = "The scale is unknown, so lengths are in pixels. Give the scale (--px-per-mm)."
 _ON_THE_SPOT = "The animal does not travel."
 _FEW_STRIDES = 2  # for each leg, which the thesis requires for phase lags
 _COARSE_FRAMES = 8
@@ -19,6 +19,11 @@ _FOOTFALLS = {
     "unsmoothed positions.",
     "extremes": "Stance ran from the anterior to the posterior extreme of the leg's angle to the "
     "trunk, each timed to a fraction of a frame by a parabola.",
+}
+_FALLBACKS = {
+    "steady": "Too little of the run is straight, so its steady parts are used.",
+    "usual speed": "The speed is never steady for long, so strides near the usual speed are used.",
+    "all": "The speed varies throughout, so all strides are used.",
 }
 _NEED_STRIDES = [
     "stride_frequency_hz",
@@ -77,15 +82,16 @@ def _smoothing(analysis: Analysis, record: GaitRecord) -> str:
 
 
 def _rule(analysis: Analysis) -> str:
-    settings = analysis.settings
-    steady = f", where the speed stayed within {100 * settings.speed_tolerance:g} % of its median"
-    straight = f" and the heading turned by at most {settings.max_turn_deg:g}° a stride"
-    rules = {
-        "steady": steady,
+    percent = 100 * analysis.settings.speed_tolerance
+    usual = "of its distance-weighted median"
+    steady = f", where the speed stayed within {percent:g} % {usual}"
+    straight = f" and the heading turned by at most {analysis.settings.max_turn_deg:g}° a stride"
+    return {
         "steady and straight": steady + straight,
-        "given": ", chosen by hand",
-    }
-    return rules.get(analysis.choice.rule, "")
+        "steady": steady,
+        "usual speed": f", those with a speed within {2 * percent:g} % {usual}",
+        "given": ", in chosen parts of the run",
+    }.get(analysis.choice.rule, "")
 
 
 def notes_on(analysis: Analysis, record: GaitRecord) -> Iterator[str]:
@@ -111,10 +117,7 @@ def _notes_on_strides(analysis: Analysis, record: GaitRecord) -> Iterator[str]:
     if not analysis.travels:
         yield f"{_ON_THE_SPOT} Its speed and stride length are left out."
     elif analysis.settings.frames == "steady" and rule != "steady and straight":
-        lack, used = (
-            ("straight", "its steady parts") if rule == "steady" else ("steady", "all of it")
-        )
-        yield f"Too little of the run is {lack}, so the figures are for {used}. --frames chooses."
+        yield f"{_FALLBACKS[rule]} You can choose others (--frames)."
     if few := [leg for leg, its in record.legs.items() if its.n_strides < _FEW_STRIDES]:
         yield f"Fewer than two strides were analysed for {', '.join(few)}: their figures are rough."
     if (period := analysis.analysed["stride_period"].median()) < _COARSE_FRAMES:

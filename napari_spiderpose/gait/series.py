@@ -62,11 +62,18 @@ def median(values: np.ndarray) -> float:
     return float(np.median(finite)) if len(finite) else np.nan
 
 
-def self_weighted_median(sizes: np.ndarray) -> float:
-    """Give the size at which half of the total is reached. Many tiny values do not sway it."""
-    ordered = np.sort(sizes[np.isfinite(sizes)])
-    total = np.cumsum(ordered)
-    return float(ordered[np.searchsorted(total, total[-1] / 2)]) if len(total) else np.nan
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """Give the finite value at which half of the weight is reached, and NaN if there is none."""
+    finite = np.isfinite(values)
+    order = np.argsort(values[finite])
+    total = np.cumsum(weights[finite][order])
+    middle = np.searchsorted(total, total[-1] / 2) if len(total) else None
+    return np.nan if middle is None else float(values[finite][order[middle]])
+
+
+def usual_size(sizes: np.ndarray) -> float:
+    """Give the median of sizes weighted by themselves, which many tiny ones do not sway."""
+    return weighted_median(sizes, sizes)
 
 
 def in_plane(positions: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ class GaitSettings(_Checked):
         default=2, ge=0, le=1000, description="The most missing frames in a row that are bridged."
     )
     speed_tolerance: float = Field(
-        default=0.2, gt=0, description="How far a steady speed strays from the median, as a share."
+        default=0.2, gt=0, description="How far a steady speed strays from the usual, as a share."
     )
     max_turn_deg: float = Field(
         default=15, gt=0, description="How far the heading turns in one straight stride."

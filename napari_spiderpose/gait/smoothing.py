@@ -19,6 +19,7 @@ NYQUIST = 0.5
 _CUTOFFS = np.geomspace(0.002, 0.45, 120)
 _NOISE_FROM = 0.3  # Above this cut-off, the residual is taken to be noise alone.
 _SHORTEST_RUN, _SHORTEST_SPECTRUM = 5, 8
+_SLIP = 4  # times the jerk that one frame in ten exceeds
 _BANDS = np.linspace(0, NYQUIST, 1001)
 _HALF_POWER = np.sqrt(2) - 1
 
@@ -66,13 +67,23 @@ def _spectrum(signals: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Share the signals' mean square among frequencies, which gives every residual at once."""
     power, n_values = np.zeros(len(_BANDS) - 1), 0
     for signal in signals:
-        for start, stop in runs_of(known(signal)):
+        for start, stop in runs_of(_free_of_slips(signal)):
             if (n := stop - start) >= _SHORTEST_SPECTRUM:
                 inner = (signal[start:stop] - _chord(signal[start:stop]))[1:-1].reshape(n - 2, -1)
                 squares = (dst(inner, 1, axis=0, norm="ortho") ** 2).sum(axis=1)
                 power += np.histogram(np.arange(1, n - 1) / (2 * n - 2), _BANDS, weights=squares)[0]
                 n_values += inner.size
     return (_BANDS[1:] + _BANDS[:-1]) / 2, power / max(n_values, 1)
+
+
+def _free_of_slips(signal: np.ndarray) -> np.ndarray:
+    """Leave out the tracker's rare slips, which would pass for noise in every frame."""
+    usable = known(signal)
+    jerk = np.linalg.norm(np.diff(signal, 3, axis=0), axis=1)
+    if known(jerk).any():
+        slips = jerk > _SLIP * np.nanquantile(jerk, 0.9)
+        usable &= np.convolve(slips, np.ones(4)) == 0
+    return usable
 
 
 def _response(method: str, frequency: np.ndarray, cutoff: np.ndarray) -> np.ndarray:

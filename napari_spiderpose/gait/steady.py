@@ -1,5 +1,6 @@
 """Choosing the parts of a run whose strides are analysed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.gait.footfalls import frames_within
-from napari_spiderpose.gait.series import median, runs_of
+from napari_spiderpose.gait.series import runs_of, weighted_median
 from napari_spiderpose.gait.settings import GaitSettings
 
+_BACKWARDS_DEG = 135
 _ENOUGH_STRIDES = 3  # for each leg
 _ENOUGH_SHARE = 0.2  # of a long run's strides, which a rare steady moment would not stand for
 _MOST_SHARE = 0.75  # of a short run's
@@ -22,7 +24,7 @@ class Choice:
     Attributes
     ----------
     rule
-        "steady and straight", "steady", "all" or "given".
+        "steady and straight", "steady", "usual speed", "all" or "given".
     """
 
     rule: str
@@ -30,23 +32,38 @@ class Choice:
     strides: np.ndarray
 
 
-def choose_parts(strides: pd.DataFrame, n_frames: int, settings: GaitSettings) -> Choice:
+def choose_parts(
+    strides: pd.DataFrame, n_frames: int, settings: GaitSettings, *, travels: bool
+) -> Choice:
     """Take what the user asks for, or the strictest rule that leaves enough strides."""
     if not isinstance(settings.frames, str):
         return _within("given", _given(settings.frames, n_frames), strides)
-    if settings.frames == "steady" and len(strides):
-        forwards = np.where(abs(strides["course_deg"]) > 135, -1, 1)
-        speed = _by_frame(strides, strides["speed"] * forwards, n_frames)
-        steady = abs(speed - median(speed)) <= settings.speed_tolerance * abs(median(speed))
-        straight = abs(_by_frame(strides, strides["turn_deg"], n_frames)) <= settings.max_turn_deg
+    if settings.frames == "steady" and travels and len(strides):
         enough = np.clip(
             _ENOUGH_STRIDES * strides["leg"].nunique(),
             *np.multiply([_ENOUGH_SHARE, _MOST_SHARE], len(strides)),
         )
-        for rule, frames in (("steady and straight", steady & straight), ("steady", steady)):
-            if (choice := _within(rule, frames, strides)).strides.sum() >= enough:
+        for choice in _from_strict_to_lenient(strides, n_frames, settings):
+            if choice.strides.sum() >= enough:
                 return choice
     return _within("all", np.ones(n_frames, bool), strides)
+
+
+def _from_strict_to_lenient(
+    strides: pd.DataFrame, n_frames: int, settings: GaitSettings
+) -> Iterator[Choice]:
+    speed = strides["speed"].to_numpy() * np.where(
+        abs(strides["course_deg"]) > _BACKWARDS_DEG, -1, 1
+    )
+    # By distance rather than by time, so that dithering does not set the standard.
+    usual = weighted_median(speed, strides["stride_length"].to_numpy())
+    tolerance = settings.speed_tolerance * abs(usual)
+    steady = abs(_by_frame(strides, speed, n_frames) - usual) <= tolerance
+    turn = _by_frame(strides, strides["turn_deg"].to_numpy(), n_frames)
+    yield _within("steady and straight", steady & (abs(turn) <= settings.max_turn_deg), strides)
+    yield _within("steady", steady, strides)
+    near = abs(speed - usual) <= 2 * tolerance
+    yield Choice("usual speed", _covered(strides[near], n_frames), near)
 
 
 def _given(ranges: tuple[tuple[int, int | None], ...], n_frames: int) -> np.ndarray:
@@ -61,25 +78,32 @@ def _given(ranges: tuple[tuple[int, int | None], ...], n_frames: int) -> np.ndar
     return frames
 
 
-def _by_frame(strides: pd.DataFrame, values: pd.Series, n_frames: int) -> np.ndarray:
+def _by_frame(strides: pd.DataFrame, values: np.ndarray, n_frames: int) -> np.ndarray:
     """Average over the strides that are under way, which cancels the surges within each."""
     total, count = np.zeros((2, n_frames))
-    for start, end, value in zip(
-        strides["touchdown"], strides["next_touchdown"], values, strict=True
-    ):
-        total[frames_within(start, end)] += value
-        count[frames_within(start, end)] += 1
+    for span, value in zip(_spans(strides), values, strict=True):
+        total[span] += value
+        count[span] += 1
     return total / np.where(count > 0, count, np.nan)
 
 
 def _within(rule: str, allowed: np.ndarray, strides: pd.DataFrame) -> Choice:
     """Take the strides that lie wholly in the allowed frames, and the frames that they cover."""
-    spans = list(map(frames_within, strides["touchdown"], strides["next_touchdown"]))
-    chosen = np.array([allowed[span].all() for span in spans], bool)
-    covered = np.zeros_like(allowed)
-    for span, is_chosen in zip(spans, chosen, strict=True):
-        covered[span] |= is_chosen
-    return Choice(rule, covered if chosen.any() else allowed, chosen)
+    chosen = np.array([allowed[span].all() for span in _spans(strides)], bool)
+    return Choice(
+        rule, _covered(strides[chosen], len(allowed)) if chosen.any() else allowed, chosen
+    )
+
+
+def _covered(strides: pd.DataFrame, n_frames: int) -> np.ndarray:
+    covered = np.zeros(n_frames, bool)
+    for span in _spans(strides):
+        covered[span] = True
+    return covered
+
+
+def _spans(strides: pd.DataFrame) -> Iterator[slice]:
+    return map(frames_within, strides["touchdown"], strides["next_touchdown"])
 
 
 def ranges_text(frames: np.ndarray, most: int = 6) -> str:

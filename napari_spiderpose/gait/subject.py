@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.tracks import Tracks
-from napari_spiderpose.gait.series import bridged, in_plane, known, median
+from napari_spiderpose.gait.series import bridged, in_plane, known, median, runs_of
 from napari_spiderpose.gait.settings import GaitSettings
 
 _TRUNK = ["head", "neck", "thorax", "pedicel", "waist", "abdomen", "spinnerets"]
@@ -98,15 +99,19 @@ def describe_subject(tracks: Tracks, settings: GaitSettings, trunk: tuple[str, .
             f"ends. Check the tracking, or lower --min-likelihood. {_MAP}"
         )
     reach = float(np.mean(list(lengths.values())))
-    points = {name: _without_spikes(points[name], _SPIKE * reach) for name in names}
+    whole = np.where(_wholly_arrived(tracks, parts), 1.0, np.nan)[:, None]
+    points = {name: _without_spikes(points[name] * whole, _SPIKE * reach) for name in names}
     notes: tuple[str, ...] = ()
     if tracks.is_3d and not tracks.right_handed:
         points, notes = _levelled(points, parts, reach)
     if tracks.right_handed is False or (tracks.right_handed is None and _mirrored(points, parts)):
         flip = np.array([1, -1, 1])[: positions.shape[-1]]
         points = {name: values * flip for name, values in points.items()}
-    measured = {name: known(values) for name, values in points.items()}
+    leaps = _leaps(bridged(mean_of(points, parts.centre), settings.max_gap), reach)
+    measured = {name: known(values) & ~leaps for name, values in points.items()}
     points = {name: bridged(values, settings.max_gap) for name, values in points.items()}
+    for values in points.values():
+        values[leaps] = np.nan
     return Subject(parts, points, measured, body_length, lengths, notes)
 
 
@@ -146,6 +151,25 @@ def _leg_length(points: Points, parts: Parts, leg: str) -> float:
 
 def _distance(one: np.ndarray, other: np.ndarray) -> float:
     return median(np.linalg.norm(one - other, axis=1))
+
+
+def _wholly_arrived(tracks: Tracks, parts: Parts) -> np.ndarray:
+    """Leave out the frames in which the trunk is entering or leaving: trackers guess there."""
+    present = tracks.present
+    whole = present[:, [tracks.keypoints.index(name) for name in parts.axis]].all(axis=1)
+    arrived = np.zeros_like(whole)
+    for start, stop in runs_of(present.any(axis=1)):
+        if len(frames := start + np.flatnonzero(whole[start:stop])):
+            arrived[frames[0] : frames[-1] + 1] = True
+    return arrived
+
+
+def _leaps(centre: np.ndarray, reach: float) -> np.ndarray:
+    """Mark both sides of a jump that no walk makes, as when a track changes to another animal."""
+    steps = np.diff(centre, axis=0)
+    usual = pd.DataFrame(steps).rolling(9, min_periods=1, center=True).median().to_numpy()
+    jumps = np.linalg.norm(steps - usual, axis=1) > _SPIKE * reach
+    return np.append(jumps, False) | np.insert(jumps, 0, False)
 
 
 def _without_spikes(values: np.ndarray, limit: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from napari_spiderpose.gait.analysis import Analysis
 from napari_spiderpose.gait.circular import summarise_phases
 from napari_spiderpose.gait.phases import gait_fit, lags_of, leg_pairs
 from napari_spiderpose.gait.prose import methods_paragraph, notes_on, reasons_for_gaps
-from napari_spiderpose.gait.series import at, in_plane, known, runs_of, velocity
+from napari_spiderpose.gait.series import at, in_plane, known, median, runs_of, velocity
 from napari_spiderpose.gait.strides import GAP, LEG_MEASURES, STOP
 from napari_spiderpose.gait.subject import mean_of
 from napari_spiderpose.gait.support import longitudinal_margin
@@ -80,11 +80,14 @@ def summarise_gait(analysis: Analysis, name: str, body: str | None) -> GaitRecor
 
 def _legs_in_step(strides: pd.DataFrame) -> list[str]:
     """Leave out legs that keep a rate of their own, as a spider's front legs may."""
-    periods = strides.groupby("leg")["stride_period"].mean()
-    if periods.empty:
+    periods = strides.groupby("leg")["stride_period"]
+    means = periods.mean()
+    if means.empty:
         return []
-    departure = abs(periods / periods.median() - 1)
-    return list(periods.index[departure <= max(_IN_STEP, departure.median() + 1e-9)])
+    departure = abs(means / means.median() - 1)
+    # Where strides vary widely, so do the means of legs that keep the same rate.
+    scatter = np.nan_to_num(median((periods.std() / means).to_numpy())) / 2
+    return list(means.index[departure <= max(_IN_STEP, scatter, departure.median() + 1e-9)])
 
 
 def _spread(values: Any, mean: float | None = None) -> Spread | None:

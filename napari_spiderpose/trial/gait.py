@@ -81,7 +81,7 @@ def analyse_gait(
     min_likelihood, max_gap
         Less likely points count as missing, and up to so many missing frames are bridged.
     speed_tolerance, max_turn_deg
-        What counts as steady, as a share of the median speed, and as straight, in one stride.
+        What counts as steady, as a share of the usual speed, and as straight, in one stride.
     overwrite
         Replace an analysis that is already in `out`.
     progress

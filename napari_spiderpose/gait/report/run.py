@@ -128,7 +128,7 @@ def headline(record: GaitRecord) -> list[tuple[str, str, str]]:
     if record.speed_body_lengths_s is not None:
         cards.insert(1, ("Relative speed", number(record.speed_body_lengths_s), "body lengths/s"))
     if (gait := record.closest_gait) is not None:
-        cards.append((f"Fit to {_gait_name(gait)}", fixed(record.gait_fit[gait]), "of 1"))
+        cards.append(("Best fit", fixed(record.gait_fit[gait]), f"to the {_gait_name(gait)}"))
     return cards
 
 
@@ -170,7 +170,7 @@ def _joints(record: GaitRecord) -> Table:
     for joint in dict.fromkeys(joint for leg in record.legs.values() for joint in leg.joints):
         extents = [leg.joints.get(joint) for leg in record.legs.values()]
         cells = [
-            f"{fixed(e.min, 0)} to {fixed(e.max, 0)} ({fixed(e.range, 0)})" if e else MISSING
+            f"{fixed(e.min, 0)} to {fixed(e.max, 0)}\n({fixed(e.range, 0)})" if e else MISSING
             for e in extents
         ]
         rows.append(

@@ -1,7 +1,10 @@
 """The figures of one run's report that follow it through time and space."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from napari_spiderpose.gait.analysis import Analysis
@@ -15,7 +18,7 @@ from napari_spiderpose.gait.report.run_timelines import (
     times_of,
     tracked_span,
 )
-from napari_spiderpose.gait.series import at, in_plane, velocity
+from napari_spiderpose.gait.series import at, in_plane, known, velocity
 
 _GREY = "Grey frames are not analysed."
 _MOST_PATH_FRAMES = 1500
@@ -89,6 +92,11 @@ def leg_angles(analysis: Analysis, colours: Colours) -> Chart:
             lands = lands[(lands >= span[0]) & (lands < span[1])]
             angle = at(analysis.motion.leg_angles[leg], lands)
             axes.plot(analysis.units.convert("time", lands), angle, "o", ms=3, color=colours[leg])
+        shown = np.ma.masked_invalid(
+            [analysis.motion.leg_angles[leg][slice(*span)] for leg in legs]
+        )
+        if shown.count():
+            axes.set_ylim(shown.min() - 4, shown.max() + 4)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
         axes.set_ylabel("Angle (°)")
         frame_time_axis(axes, analysis, span)
@@ -100,12 +108,26 @@ def leg_angles(analysis: Analysis, colours: Colours) -> Chart:
     return chart(figure, "leg_angles", "Leg angles", caption)
 
 
+def _path_panels(analysis: Analysis) -> tuple[Figure, dict[Any, Axes]]:
+    """Lay a run across the picture above the other panels, and any other beside them."""
+    centre = analysis.motion.centre[known(analysis.motion.centre), :2]
+    width, height = 2 * analysis.subject.leg_length + (
+        np.ptp(centre, axis=0) if len(centre) else np.zeros(2)
+    )
+    others = ["above", "side"][: 1 + analysis.tracks.is_3d]
+    if width > 2.5 * height:
+        figure = new_figure(5.2)
+        return figure, figure.subplot_mosaic(
+            [["floor"] * len(others), others], height_ratios=[2, 3]
+        )  # type: ignore[arg-type]
+    figure, rows = new_figure(4.2), [["floor", other] for other in others]
+    return figure, figure.subplot_mosaic(rows, height_ratios=[3, 1][: len(rows)])  # type: ignore[arg-type]
+
+
 def foot_paths(analysis: Analysis, colours: Colours) -> Chart:
     """Draw the footholds on the floor, and the feet's paths around the trunk."""
     motion, subject, unit = analysis.motion, analysis.subject, analysis.units.length
-    figure = new_figure(4.4 if analysis.tracks.is_3d else 3.7)
-    rows = [["floor", "above"]] + [["floor", "side"]] * analysis.tracks.is_3d
-    axes = figure.subplot_mosaic(rows, width_ratios=[3, 2], height_ratios=[3, 1][: len(rows)])
+    figure, axes = _path_panels(analysis)
     axes["floor"].plot(*motion.centre[:, :2].T, color=INK, lw=1)
     shown = analysis.choice.frames & (np.cumsum(analysis.choice.frames) <= _MOST_PATH_FRAMES)
     for leg, chain in subject.parts.legs.items():
@@ -120,10 +142,10 @@ def foot_paths(analysis: Analysis, colours: Colours) -> Chart:
             axes["side"].plot(path[:, 0], motion.points[chain[-1]][:, 2], color=colour, lw=0.6)
     axes["above"].plot(0, 0, ">", color=INK)
     axes["floor"].set(title="On the floor", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
-    axes["above"].set(title="Around the trunk", ylabel=f"To the left ({unit})")
-    axes.get("side", axes["above"]).set_xlabel(f"Ahead ({unit})")
+    ahead = f"Ahead of the trunk ({unit})"
+    axes["above"].set(title="From above", xlabel=ahead, ylabel=f"To the left ({unit})")
     if "side" in axes:
-        axes["side"].set_ylabel(f"Height ({unit})")
+        axes["side"].set(title="From the side", xlabel=ahead, ylabel=f"Height ({unit})")
     for name in ("floor", "above"):
         axes[name].set_aspect("equal", adjustable="datalim")
     marks = [
@@ -131,7 +153,7 @@ def foot_paths(analysis: Analysis, colours: Colours) -> Chart:
         for leg in subject.parts.legs
     ]
     figure.legend(handles=marks, loc="outside right center")
-    caption = "Left: the trunk's path and the footholds. Right: the feet in the analysed frames."
+    caption = "The trunk's path with the footholds, and the feet around it in the analysed frames."
     return chart(figure, "foot_paths", "Foot paths", caption)
 
 
