@@ -21,6 +21,9 @@ def trait_spreads(plan: BodyPlan) -> dict[str, float]:
     spreads = {"size": 1.0, "leg_length": 0.2, "girth": 0.4, "taper": 0.3, "bulge": 0.2}
     for part in ["trunk", *(lobe.name for lobe in plan.lobes)]:
         spreads |= {f"{part}_{size}": 0.15 for size in ("length", "width", "height")}
+        if any(map(plan.is_broad, plan.appendages)):
+            # Wings hide from the outline where one part ends and the next begins.
+            spreads[f"{part}_length"] = 0.015
     for i in range(1, len(plan.legs) + 1):
         spreads |= {f"pair{i}_length": 0.08, f"pair{i}_base_x": 0.04, f"pair{i}_base_y": 0.03}
         spreads[f"pair{i}_base_z"] = 0.1
@@ -67,6 +70,12 @@ class Individual:
         return np.arange(len(self.core), len(self.chains))
 
     @cached_property
+    def wings(self) -> np.ndarray:
+        """Indices of the chains of the appendages that are broad, as no leg or antenna is."""
+        broad = np.repeat([self.plan.is_broad(pair) for pair in self.plan.appendages], 2)
+        return len(self.core) + len(self.legs) + np.flatnonzero(broad)
+
+    @cached_property
     def leg_length(self) -> float:
         """Mean length of a leg along its segments: the yardstick for every tolerance."""
         return float(self.chains.length[self.legs].sum(axis=1).mean())
@@ -93,8 +102,14 @@ class Individual:
             parts.append(_ellipsoid(self._half_sizes(lobe.name, lobe), root, direction, ranges))
         parts += [self._leg(name, half) for name in self.leg_names]
         for i, pair in enumerate(plan.appendages, start=1):
-            stretch = self._factor("size", "leg_length", f"appendage{i}_length")
-            girth = self._factor("size", "girth", f"appendage{i}_girth")
+            # Palps and antennae are built like the legs, but wings go with the trunk.
+            stretch, girth = (
+                self._factor("size", own, *([] if plan.is_broad(pair) else [shared]))
+                for own, shared in (
+                    (f"appendage{i}_length", "leg_length"),
+                    (f"appendage{i}_girth", "girth"),
+                )
+            )
             parts += [_limb(pair, s, half * pair.base, stretch, girth) for s in SIDES.values()]
         return _stack(parts)
 

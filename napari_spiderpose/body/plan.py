@@ -105,6 +105,10 @@ class BodyPlan(_Part):
         behind = [lobe.end for lobe in self.lobes if lobe.hinge == "back"]
         return [*ahead, self.trunk.front, self.trunk.back, *behind]
 
+    def is_broad(self, pair: LimbPair) -> bool:
+        """Tell a wing from a palp or an antenna: it is over twice as wide as any leg."""
+        return max(pair.radius_mm) > 2 * max(max(leg.radius_mm) for leg in self.legs)
+
     def leg_points(self, leg: str) -> list[str]:
         """Name one leg's points from base to tip."""
         return [f"{leg}_{segment}" for segment in ["base", *self.segments]]

@@ -1,15 +1,17 @@
 """What each pixel looks like without the animal, and in which frames there is one."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
 import numpy as np
 
 from napari_spiderpose.core.errors import NoAnimalError
-from napari_spiderpose.engine.blobs import Blob, find_blobs, grown, pick_animal
-from napari_spiderpose.engine.footage import Survey, thumbnail, without_flicker
+from napari_spiderpose.engine.blobs import Blob, find_blobs, grown, leg_contrast, pick_animal
+from napari_spiderpose.engine.footage import Survey, thumbnail
+from napari_spiderpose.engine.light import middle, relit
+from napari_spiderpose.engine.mixture import from_nearer_state, second_state
 from napari_spiderpose.engine.resting import (
     MIN_CONTRAST,
     find_resting_animal,
@@ -21,6 +23,8 @@ from napari_spiderpose.engine.resting import (
 
 # An animal counts from this share of its full contrast; shadows mostly stay below it.
 ANIMAL_SHARE = 0.3
+# Where legs are paler than that, it counts from this share of theirs, down to a least.
+_LEG_SHARE, _LEAST_SHARE = 0.4, 0.08
 _MIN_NOISE = 0.7
 _MIN_EMPTY_SAMPLES = 4
 
@@ -35,6 +39,10 @@ class Background:
         1 for a dark animal on a bright ground, -1 for a bright one on dark.
     source
         Where the statistics came from, in words.
+    leg_contrast
+        That of the legs, as a share of the trunk's `contrast`.
+    other
+        The step from `mean` to a second state that some pixels have (see `mixture`).
     """
 
     mean: np.ndarray
@@ -43,6 +51,8 @@ class Background:
     animal_level: float
     contrast: float
     source: str
+    leg_contrast: float = 1.0
+    other: np.ndarray | None = None
 
     @cached_property
     def per_level(self) -> np.ndarray:
@@ -50,14 +60,25 @@ class Background:
         full = np.maximum(self.polarity * (self.mean - self.animal_level), 0.5 * self.contrast)
         return (self.polarity / full).astype(np.float32)
 
+    @cached_property
+    def doubt(self) -> np.ndarray:
+        """The noise in the units of `difference`."""
+        return (self.noise * np.abs(self.per_level)).astype(np.float32)
+
     def difference(self, picture: np.ndarray, box: tuple[slice, slice] = np.s_[:, :]) -> np.ndarray:
         """Rate the picture of a box from 0 (like the background) to about 1 (like the animal)."""
         mean = self.mean[box]
-        return (mean - without_flicker(picture, mean)) * self.per_level[box]
+        change = relit(picture, mean)
+        np.subtract(mean, change, out=change)
+        if self.other is not None:
+            change = from_nearer_state(change, -self.other[box])
+        change *= self.per_level[box]
+        return change
 
     def blobs(self, picture: np.ndarray) -> list[Blob]:
         """Find what is in this picture but not in the background."""
-        return find_blobs(self.difference(picture) > ANIMAL_SHARE)
+        least = 4 * middle(self.doubt[::16, ::16])
+        return find_blobs(self.difference(picture), _animal_share(self.leg_contrast, least))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +98,7 @@ def estimate_background(survey: Survey, hint: Hint | None) -> Background:
     """Learn the background from empty frames, else over time, else from the surroundings."""
     pictures = list(survey.samples.values())
     reference = pictures[len(pictures) // 2]
-    steady = [_to_grey(without_flicker(picture, reference)) for picture in pictures]
+    steady = [_to_grey(relit(picture, reference)) for picture in pictures]
     near = None if hint is None else hint.centre
     moving = _moving_animal(steady, hint)
     if moving is not None and moving.is_whole_animal:
@@ -95,14 +116,25 @@ def estimate_background(survey: Survey, hint: Hint | None) -> Background:
 
 def frames_with_animal(survey: Survey, background: Background, frames: range) -> np.ndarray:
     """Mark the frames in `frames` whose summed difference exceeds that of the empty ones."""
-    mean, per_level = thumbnail(background.mean), thumbnail(background.per_level)
-    floor = max(0.04, 3 * float(np.median(background.noise)) / background.contrast)
-    differences = ((mean - without_flicker(t, mean)) * per_level for t in survey.thumbnails)
-    sums = np.array([d[d > floor].sum() for d in differences])
+    floor = max(0.04, 3 * middle(background.noise[::8, ::8]) / background.contrast)
+    sums = np.array([d[d > floor].sum() for d in thumbnail_differences(survey, background)])
     quiet = sums[sums < 0.01 * sums.max()]
     limit = quiet.mean() + 2.6 * quiet.std() if len(quiet) else 0.0
     busy = sums > max(limit, 0.002 * sums.max())
     return np.interp(frames, survey.thumbnail_frames, busy) > 0
+
+
+def thumbnail_differences(survey: Survey, background: Background) -> Iterator[np.ndarray]:
+    """Give `Background.difference` for each of the survey's thumbnails."""
+    mean, noise = thumbnail(background.mean), thumbnail(background.noise)
+    other = None if background.other is None else thumbnail(background.other)
+    return map(
+        replace(background, mean=mean, noise=noise, other=other).difference, survey.thumbnails
+    )
+
+
+def _animal_share(leg_contrast: float, least: float = 0.0) -> float:
+    return min(ANIMAL_SHARE, max(_LEG_SHARE * leg_contrast, _LEAST_SHARE, least))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +144,7 @@ class _Motion:
     polarity: int
     contrast: float
     ground: np.ndarray
-    blobs: list[Blob | None]
+    blobs: list[list[Blob]]
     is_whole_animal: bool
 
 
@@ -124,25 +156,40 @@ def _moving_animal(steady: list[np.ndarray], hint: Hint | None) -> _Motion | Non
         return None
     # Of a pixel's two extremes, the animal is the one that is unlike the picture around it.
     changed = span > contrast / 2
-    around = surroundings(steady[len(steady) // 2])[changed]
-    darker, brighter = (np.abs(extreme[0][changed] - around) for extreme in (darkest, brightest))
+    around = surroundings(steady[len(steady) // 2])
+    darker, brighter = (np.abs(e[0][changed] - around[changed]) for e in (darkest, brightest))
     polarity = 1 if darker.sum() > brighter.sum() else -1
-    ground = (brightest if polarity > 0 else darkest)[len(steady) >= 8].astype(np.float32)
+    first, second = brightest if polarity > 0 else darkest
+    # The second extreme is safe from a glint, but an animal may have left a spot only once.
+    left_once = (cv2.absdiff(first, second) > 0.12 * contrast) & (
+        np.abs(first - around) < np.abs(second - around)
+    )
+    ground = np.where(left_once | (len(steady) < 8), first, second)
 
-    def blobs_in(picture: np.ndarray) -> list[Blob]:
-        return find_blobs(polarity * (ground - picture) > ANIMAL_SHARE * contrast)
+    def change_in(picture: np.ndarray) -> np.ndarray:
+        return _change(picture, ground, polarity)
 
-    largest = [next(iter(blobs_in(picture)), None) for picture in steady]
-    if not any(largest):
+    blobs = [find_blobs(change_in(picture), ANIMAL_SHARE * contrast) for picture in steady]
+    seen = [(picture, found[0]) for picture, found in zip(steady, blobs, strict=True) if found]
+    if not seen:
         return None
+    some = seen[:: len(seen) // 6 + 1]
+    legs = np.median([leg_contrast(change_in(picture), blob) for picture, blob in some])
+    limit = contrast * _animal_share(legs / contrast, middle(span[::4, ::4]) / contrast)
     if hint is None:
-        is_animal = any(blob.has_legs for blob in largest if blob)
+        is_animal = any(pick_animal(find_blobs(change_in(p), limit)[:3], None) for p, _ in seen)
     else:
-        hinted = pick_animal(blobs_in(without_flicker(hint.picture, ground)), hint.centre)
+        change = change_in(_to_grey(relit(hint.picture, ground)))
+        hinted = pick_animal(find_blobs(change, limit), hint.centre)
         is_animal = hinted is not None and hinted.distance_from(hint.centre) < max(
             hinted.mask.shape
         )
-    return _Motion(polarity, contrast, ground, largest, is_animal)
+    return _Motion(polarity, contrast, ground, blobs, is_animal)
+
+
+def _change(picture: np.ndarray, ground: np.ndarray, polarity: int) -> np.ndarray:
+    """Give how far a uint8 picture differs from the ground towards the animal."""
+    return cv2.subtract(ground, picture) if polarity > 0 else cv2.subtract(picture, ground)
 
 
 def _extremes(pictures: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -150,23 +197,24 @@ def _extremes(pictures: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.nda
     darkest = [np.full_like(pictures[0], 255)] * 2
     brightest = [np.zeros_like(pictures[0])] * 2
     for p in pictures:
-        darkest = [np.minimum(darkest[0], p), np.clip(p, darkest[0], darkest[1])]
-        brightest = [np.maximum(brightest[0], p), np.clip(p, brightest[1], brightest[0])]
+        darkest = [cv2.min(darkest[0], p), cv2.min(cv2.max(p, darkest[0]), darkest[1])]
+        brightest = [cv2.max(brightest[0], p), cv2.max(cv2.min(p, brightest[0]), brightest[1])]
     return darkest, brightest
 
 
 def _over_time(steady: list[np.ndarray], motion: _Motion) -> Background:
     polarity, ground = motion.polarity, motion.ground
-    empty = [p for p, blob in zip(steady, motion.blobs, strict=True) if blob is None]
+    empty = [p for p, blobs in zip(steady, motion.blobs, strict=True) if not blobs]
     if len(empty) >= _MIN_EMPTY_SAMPLES:
         pictures, source = empty, "the empty frames"
     else:
         pictures, source = steady, "the frames over time"
     # The low threshold and the margin keep the animal's shadow and soft edge out as well.
-    limit = max(0.12 * motion.contrast, 2 * float(np.median(np.abs(ground - steady[0])[::4, ::4])))
-    masks = (grown(cv2.blur(polarity * (ground - p), (5, 5)) > limit, 9) for p in pictures)
+    limit = max(0.12 * motion.contrast, 2 * middle(cv2.absdiff(ground, steady[0])[::4, ::4]))
+    masks = (grown(cv2.blur(_change(p, ground, polarity), (5, 5)) > limit, 9) for p in pictures)
     mean, noise = _statistics(pictures, masks, ground)
-    seen = [(p, blob) for p, blob in zip(steady, motion.blobs, strict=True) if blob]
+    seen = [(p, blobs[0]) for p, blobs in zip(steady, motion.blobs, strict=True) if blobs]
+    other = second_state(steady, _animals(motion), mean, motion.contrast)
     never_uncovered = [
         still
         for still in still_blobs(mean, polarity, motion.contrast)
@@ -175,14 +223,29 @@ def _over_time(steady: list[np.ndarray], motion: _Motion) -> Background:
     if never_uncovered:
         mean, noise = paint_out(mean, noise, polarity, never_uncovered)
         source += ", and the surrounding picture where the animal never moves"
-    return _finished(mean, noise, polarity, seen, source)
+    return replace(_finished(mean, noise, polarity, seen, source), other=other)
+
+
+def _animals(motion: _Motion) -> list[list[Blob]]:
+    """Keep of each sample's blobs those that have legs, or the bulk of one that has."""
+    legged = [[b for b in blobs[:4] if b.has_legs] for blobs in motion.blobs]
+    bulks = [b.bulk for blobs in legged for b in blobs]
+    usual = float(np.median(bulks)) if bulks else None
+    return [
+        [b for b in blobs if usual is None or b in sure or _is_alike(b, usual, motion.contrast)]
+        for blobs, sure in zip(motion.blobs, legged, strict=True)
+    ]
+
+
+def _is_alike(blob: Blob, bulk: float, contrast: float) -> bool:
+    return 0.25 < blob.bulk / bulk < 4 and blob.difference.max() > 0.6 * contrast
 
 
 def _from_surroundings(steady: list[np.ndarray], polarity: int, animal: Blob) -> Background:
     darkest, brightest = _extremes(steady)
-    ground = (brightest if polarity > 0 else darkest)[0].astype(np.float32)
+    ground = (brightest if polarity > 0 else darkest)[0]
     # A resting animal still sways and twitches, and that is no noise.
-    masks = (np.abs(ground - p) > MIN_CONTRAST for p in steady)
+    masks = (cv2.absdiff(ground, p) > MIN_CONTRAST for p in steady)
     mean, noise = paint_out(*_statistics(steady, masks, ground), polarity, [animal])
     seen = [(steady[len(steady) // 2], animal)]
     return _finished(mean, noise, polarity, seen, "the picture around an animal that stays put")
@@ -192,17 +255,17 @@ def _statistics(
     pictures: list[np.ndarray], hidden: Iterable[np.ndarray], ground: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take each pixel's mean and deviation where it is not hidden, else keep `ground`."""
-    count, total, squares = (np.zeros(ground.shape, np.float32) for _ in range(3))
+    count = np.zeros(ground.shape, np.uint8)
+    total, squares = np.zeros((2, *ground.shape), np.float32)
     for picture, mask in zip(pictures, hidden, strict=True):
         shown = (~mask).view(np.uint8)
-        offset = picture - ground
-        count += shown
-        cv2.accumulate(offset, total, shown)
-        cv2.accumulateSquare(offset, squares, shown)
-    shift = total / np.maximum(count, 1)
-    variance = (squares - total * shift) / np.maximum(count - 1, 1)
+        cv2.add(count, shown, count)
+        cv2.accumulate(picture, total, shown)
+        cv2.accumulateSquare(picture, squares, shown)
+    mean = np.where(count > 0, total / np.maximum(count, 1), ground)
+    variance = (squares - total * mean) / (np.maximum(count, 2) - 1)
     # So few samples give a rough deviation; neighbours share theirs.
-    return ground + shift, np.sqrt(np.maximum(cv2.blur(variance, (5, 5)), _MIN_NOISE**2))
+    return mean, np.sqrt(np.maximum(cv2.blur(variance, (5, 5)), _MIN_NOISE**2))
 
 
 def _finished(
@@ -217,8 +280,10 @@ def _finished(
     difference = polarity * (behind - levels)
     solid = difference >= np.percentile(difference, 60)
     contrast = max(float(np.median(difference[solid])), MIN_CONTRAST)
-    return Background(mean, noise, polarity, float(np.median(levels[solid])), contrast, source)
+    found = Background(mean, noise, polarity, float(np.median(levels[solid])), contrast, source)
+    legs = [leg_contrast(found.difference(p), blob) for p, blob in seen[:: len(seen) // 5 + 1]]
+    return replace(found, leg_contrast=max(float(np.median(legs)), _LEAST_SHARE))
 
 
 def _to_grey(picture: np.ndarray) -> np.ndarray:
-    return cv2.convertScaleAbs(np.maximum(picture, 0))
+    return cv2.add(picture, 0.0, dtype=cv2.CV_8U)

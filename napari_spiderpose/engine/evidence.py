@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numba import njit
 
 from napari_spiderpose.engine.level import binned
+from napari_spiderpose.engine.light import middle
 from napari_spiderpose.engine.view import View
 
 # Longer legs are binned down to this, which costs no accuracy and bounds the time a frame.
 _MAX_LEG_PX = 220
-# A broad patch of up to this share of the animal's contrast is shade.
-_DEEPEST_SHADE = 0.25
 # Neighbouring pixels are not independent, so none may be surer than this many nats.
 _MOST_LOG_ODDS = 8.0
 
@@ -24,8 +24,8 @@ class Evidence:
     ----------
     corner, binning
         The whole-frame pixel at the window's top left, and how many make up one of ours each way.
-    rise
-        Each pixel's difference from the background and any shade, in the animal's contrast.
+    difference
+        Each pixel's difference from the background, in the animal's contrast.
     coverage
         How much of each pixel the animal seems to cover, from 0 to 1.
     log_odds
@@ -39,7 +39,7 @@ class Evidence:
 
     corner: np.ndarray
     binning: int
-    rise: np.ndarray
+    difference: np.ndarray
     coverage: np.ndarray
     log_odds: np.ndarray
     contrast: np.ndarray
@@ -60,46 +60,84 @@ def gather_evidence(
     picture: np.ndarray | None = None,
 ) -> Evidence:
     """Weigh a box of a view's region. Only the box is read, unless the whole `picture` is given."""
-    background, weights, faintest_leg = view.background, view.weights, view.faintest_leg
+    background, weights, look = view.background, view.weights, view.look
     window = view.footage.grey(frame, box) if picture is None else picture[box]
     binning = int(np.ceil(leg_px / _MAX_LEG_PX))
     difference = binned(background.difference(window, box), binning)
-    noise = binned(background.noise[box] * np.abs(background.per_level[box]), binning)
-    rise, height = _ridges(difference, leg_px / binning)
-    height = np.maximum(height, np.maximum(5 * noise, faintest_leg))
-    share = rise / height
-    # The log ratio of two Gaussians of one width, at the background and at the local ridge.
-    sharpness = np.minimum((height / noise) ** 2, 2 * _MOST_LOG_ODDS)
+    noise = np.ascontiguousarray(binned(background.doubt[box], binning))
+    least, broad = broad_levels(difference, leg_px / binning)
+    shade = cv2.min(broad, round(255 * look.deepest_shade))
+    rise = cv2.addWeighted(difference, 1, shade, -1 / 255, 0, dtype=cv2.CV_32F)
+    # Thin, pale and blurred legs never reach the animal's full contrast. Judged against their own
+    # ridge, their outline still falls at half height.
+    height = cv2.dilate(rise, _square(max(5, int(0.04 * leg_px / binning))))
+    coverage, log_odds = np.empty_like(rise), np.empty_like(rise)
+    limits = np.array([look.faintest_leg, 255 * look.palest_part, weights.likelihood], np.float32)
+    _weigh(*(a.ravel() for a in (rise, height, noise, least, coverage, log_odds)), limits)
     return Evidence(
         corner=view.footage.origin + [box[1].start, box[0].start],
         binning=binning,
-        rise=rise,
-        coverage=np.clip(share, 0, 1),
-        log_odds=np.float32(weights.likelihood) * sharpness * (share - 0.5),
-        contrast=np.float32(0.6 * weights.contrast) * _sameness(difference),
-        ising=weights.ising * float(np.clip(8 * np.median(noise[::8, ::8]), 0.1, 0.6)),
+        difference=difference,
+        coverage=coverage,
+        log_odds=log_odds,
+        contrast=_sameness(difference, 0.6 * weights.contrast),
+        ising=weights.ising * min(max(8 * middle(noise[::8, ::8]), 0.1), 0.6),
     )
 
 
-def _ridges(difference: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:
-    """Measure each pixel, and the highest near it, above any shade that they lie in.
+def broad_levels(difference: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give the least difference near each pixel, and the level of any broad patch that it lies in.
 
-    Thin, pale and blurred legs never reach the animal's full contrast. Judged against their own
-    ridge, their outline still falls at half height.
+    Both are uint8, with 255 for the animal's contrast. A broad patch is wider than a leg.
     """
-    wider_than_a_leg = np.ones((int(0.1 * leg_px) | 1,) * 2, np.uint8)
-    shade = cv2.morphologyEx(difference, cv2.MORPH_OPEN, wider_than_a_leg)
-    rise = difference - np.clip(shade, 0, _DEEPEST_SHADE)
-    across_an_edge = np.ones((max(5, int(0.04 * leg_px) | 1),) * 2, np.uint8)
-    return rise, cv2.dilate(rise, across_an_edge)
+    square = _square(int(0.1 * leg_px))
+    least = cv2.erode(
+        cv2.addWeighted(difference, 255, difference, 0, -0.5, dtype=cv2.CV_8U), square
+    )
+    return least, cv2.dilate(least, square)
 
 
-def _sameness(difference: np.ndarray) -> np.ndarray:
-    """Give exp(-g² / 2σ²) for each step g between neighbours, σ² being the mean of g²."""
+def _square(side: int) -> np.ndarray:
+    return np.ones((side | 1,) * 2, np.uint8)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _weigh(
+    rise: np.ndarray,
+    height: np.ndarray,
+    noise: np.ndarray,
+    least: np.ndarray,
+    coverage: np.ndarray,
+    log_odds: np.ndarray,
+    limits: np.ndarray,
+) -> None:
+    faintest_leg, palest_part, weight = limits[0], limits[1], limits[2]
+    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
+    for i in range(len(rise)):
+        ridge = max(height[i], np.float32(5) * noise[i], faintest_leg)
+        # Within a broad part, a pale marking beside a dark one is animal all the same.
+        share = one if least[i] > palest_part else rise[i] / ridge
+        # The log ratio of two Gaussians of one width, at the background and at the local ridge.
+        clarity = ridge / noise[i]
+        sharpness = min(clarity * clarity, np.float32(2 * _MOST_LOG_ODDS))
+        coverage[i] = min(max(share, zero), one)
+        log_odds[i] = weight * sharpness * (share - half)
+
+
+def _sameness(difference: np.ndarray, weight: float) -> np.ndarray:
+    """Give `weight` exp(-g² / 2σ²) for each step g between neighbours, σ² being the mean of g²."""
     steps = np.zeros((2, *difference.shape), np.float32)
     np.subtract(difference[:, 1:], difference[:, :-1], out=steps[0, :, :-1])
     np.subtract(difference[1:], difference[:-1], out=steps[1, :-1])
-    steps *= steps
-    steps *= -0.5 / max(float(steps.mean()), 1e-8)
-    # Without the floor, exp spends most of its time on denormal numbers.
-    return np.exp(np.maximum(steps, -20, out=steps), out=steps)
+    flat = steps.ravel()
+    _bell(flat, np.float32(0.5 / max(float(flat @ flat) / flat.size, 1e-8)), np.float32(weight))
+    return steps
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _bell(values: np.ndarray, rate: np.float32, height: np.float32) -> None:
+    """Replace g by about `height` exp(-`rate` g²), in arithmetic that the compiler vectorises."""
+    for i in range(len(values)):
+        x = min(rate * values[i] * values[i], np.float32(20)) * np.float32(0.25)
+        root = np.float32(1) + x * (np.float32(1) + x * (np.float32(0.5) + x * np.float32(0.19)))
+        values[i] = height / (root * root * root * root)

@@ -9,8 +9,11 @@ from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.core.progress import Progress
-from napari_spiderpose.engine.blobs import distance_to
+from napari_spiderpose.engine.appearance import learn_look
 from napari_spiderpose.engine.fit import TRUNK_LEVEL, Problem
+from napari_spiderpose.engine.footage import Survey, evenly
+from napari_spiderpose.engine.heading import advance, is_lopsided, learn_profile
+from napari_spiderpose.engine.look import Look
 from napari_spiderpose.engine.observation import LEG_WORTH, Observation, observe_all
 from napari_spiderpose.engine.placement import Placement, leg_growth, place_on_blobs, place_on_pins
 from napari_spiderpose.engine.posecut import FrameEnergy
@@ -22,6 +25,9 @@ from napari_spiderpose.engine.terms import AnglePrior, Pixels, pin_terms
 from napari_spiderpose.engine.view import View
 
 _MIN_SUPPORT = 0.6
+_VOTERS = 3
+# In the units of `Found.quality`: what always going one way says about the head.
+_ADVANCE_WORTH = 0.5
 _STAGE = "Fitting the body"
 
 
@@ -42,7 +48,13 @@ class Found:
 
 def find_pose(views: Sequence[View], animal: Individual, sighting: Sighting) -> Found | None:
     """Try each placement of the trunk, arrange the legs around it, and keep the least energy."""
-    placements = _placements(views, animal, sighting)
+    found = _fits(views, animal, sighting, _placements(views, animal, sighting))
+    return max(found, key=lambda f: f.quality, default=None)
+
+
+def _fits(
+    views: Sequence[View], animal: Individual, sighting: Sighting, placements: Sequence[Placement]
+) -> list[Found]:
     rest = AnglePrior.at_rest(animal.chains)
     found = []
     for placement in placements:
@@ -51,7 +63,7 @@ def find_pose(views: Sequence[View], animal: Individual, sighting: Sighting) -> 
             energy = FrameEnergy(seen, animal, rest)
             pose = energy.rearranged(_trunk_settled(energy, start)).pose
             found.append(rated(sighting.frame, energy, energy.minimise(pose).pose))
-    return max(found, key=lambda f: f.quality, default=None)
+    return found
 
 
 def is_plausible(found: Found, animal: Individual) -> bool:
@@ -60,15 +72,22 @@ def is_plausible(found: Found, animal: Individual) -> bool:
 
 
 def learn_animal(
-    views: Sequence[View], animal: Individual, sightings: Sequence[Sighting], progress: Progress
+    views: Sequence[View],
+    animal: Individual,
+    sightings: Sequence[Sighting],
+    surveys: Sequence[Survey],
+    progress: Progress,
 ) -> tuple[Sequence[View], Individual, Mapping[int, Found]]:
     """Learn the animal's look and proportions, and give the frames whose poses can be trusted."""
+    views = [replace(view, look=Look.guessed(view.background, animal)) for view in views]
     animal = _sized(views, animal, sightings)
     found: list[Found] = []
     # A few frames correct the proportions enough for all to be judged fairly.
     rounds = [sorted(sightings, key=lambda s: not _pinned(views, s))[:3], sightings]
     done, total = 0, sum(map(len, rounds))
     stage = _STAGE if is_compiled() else "Compiling, on first use only"
+    progress(stage, 0, total)
+    views = _with_profile(views, animal, sightings, surveys)
     for batch in rounds:
         attempts = []
         for sighting in batch:
@@ -78,7 +97,7 @@ def learn_animal(
         found = _best([attempt for attempt in attempts if attempt])
         if found:
             animal, found = _refitted(animal, found)
-            views = [_above_clutter(view, animal, found) for view in views]
+            views = [_with_look(view, animal, found) for view in views]
     trusted = {f.frame: f for f in _best(found) if f.is_pinned or is_plausible(f, animal)}
     if not trusted:
         raise NoAnimalError(
@@ -159,11 +178,29 @@ def _refitted(animal: Individual, found: Sequence[Found]) -> tuple[Individual, l
     return animal, [rated(f.frame, e, p) for f, e, p in zip(found, energies, poses, strict=True)]
 
 
-def _above_clutter(view: View, animal: Individual, found: Sequence[Found]) -> View:
-    """Trust faint legs in clean footage, but not where the legs' shadows are as strong."""
-    clutter = []
-    for pose, seen in ((f.pose, o) for f in found for o in f.seen if o.view.name == view.name):
-        away = distance_to(seen.fine.drawn(animal.chains, pose).distance < 0) / seen.leg_px
-        beside = seen.evidence.rise[(away > 0.05) & (away < 0.25)]
-        clutter.append(np.percentile(beside, 99) if len(beside) else 0.0)
-    return replace(view, faintest_leg=float(np.clip(2.8 * np.median(clutter or [0]), 0.25, 0.6)))
+def _with_look(view: View, animal: Individual, found: Sequence[Found]) -> View:
+    fits = [(seen, f.pose) for f in found for seen in f.seen if seen.view.name == view.name]
+    return replace(view, look=learn_look(view, animal, fits))
+
+
+def _with_profile(
+    views: Sequence[View],
+    animal: Individual,
+    sightings: Sequence[Sighting],
+    surveys: Sequence[Survey],
+) -> Sequence[View]:
+    """Learn which end is the head, from how the body fits and from the way that it goes."""
+    at = int(np.argmax([view.steepness() for view in views]))
+    view = views[at]
+    shown = [(s, blob) for s in sightings if (blob := s.blobs[at]) and not blob.touches_border]
+    if len(shown) < _VOTERS or not is_lopsided([blob for _, blob in shown]):
+        return views
+    leads = np.array([advance(surveys[at], view.background, s.frame, b) for s, b in shown])
+    leads *= _ADVANCE_WORTH / len(leads)
+    for i in evenly(np.arange(len(shown)), _VOTERS):
+        sighting = shown[i][0]
+        fits = _fits(views, animal, sighting, place_on_blobs(views, animal, sighting)[:2])
+        if len(fits) == 2:
+            leads[i] += (fits[0].quality - fits[1].quality) / _VOTERS
+    look = replace(view.look, profile=learn_profile([blob for _, blob in shown], leads))
+    return [replace(view, look=look) if other is view else other for other in views]

@@ -14,7 +14,13 @@ from napari_spiderpose.engine import floor
 from napari_spiderpose.engine.background import Hint, estimate_background, frames_with_animal
 from napari_spiderpose.engine.first_pose import learn_animal
 from napari_spiderpose.engine.footage import Survey, survey
-from napari_spiderpose.engine.sightings import Marks, Sighting, choose_sightings, marks_of
+from napari_spiderpose.engine.sightings import (
+    Marks,
+    Sighting,
+    choose_sightings,
+    company_in,
+    marks_of,
+)
 from napari_spiderpose.engine.view import Source, View
 
 
@@ -75,6 +81,10 @@ def prepare(
     `has_floor` says whether the cameras' world has the floor at z = 0; None if nobody knows.
     """
     marks = [marks_of(s, frames, settings.near if s is sources[0] else None) for s in sources]
+    sources = [
+        replace(source, footage=replace(source.footage, mix=seen.mix))
+        for source, seen in zip(sources, surveys, strict=True)
+    ]
     usable = _with_backgrounds(sources, surveys, marks, settings, progress)
     views, marks = list(usable.values()), [marks[i] for i in usable]
     surveys = [surveys[i] for i in usable]
@@ -83,7 +93,7 @@ def prepare(
     if levelling is not None:
         views = [floor.levelled_source(view, levelling) for view in views]
         sources = [floor.levelled_source(source, levelling) for source in sources]
-    learned, animal, found = learn_animal(views, animal, sightings, progress)
+    learned, animal, found = learn_animal(views, animal, sightings, surveys, progress)
     order = frames[::-1] if settings.reverse else frames
     marked = [frame for frame in found if any(frame in view for view in marks)]
     start = min(marked or found, key=order.index)
@@ -118,6 +128,9 @@ def _with_backgrounds(
             errors.append(error)
         else:
             views[i] = View(**vars(source), background=background, weights=settings.weights)
+            # Without a mark, each of several views might choose another animal.
+            if marked or len(sources) == 1:
+                views[i] = replace(views[i], company=company_in(views[i], surveys[i], marked))
     if not views:
         raise errors[0]
     return views

@@ -23,17 +23,17 @@ def still_blobs(picture: np.ndarray, polarity: int, contrast: float | None = Non
     if contrast is None:
         contrast = float(cv2.blur(difference, (3, 3)).max())
     limit = max(0.2 * contrast, 3.5 * _spread(difference), MIN_CONTRAST)
-    return [blob for blob in find_blobs(difference > limit) if not blob.touches_border]
+    return [blob for blob in find_blobs(difference, limit) if not blob.touches_border]
 
 
 def find_resting_animal(picture: np.ndarray, near: np.ndarray | None) -> tuple[int, Blob] | None:
     """Look for something with legs, dark or bright, and give its polarity with it."""
     polarity_of = {blob: p for p in (1, -1) for blob in still_blobs(picture, p)}
-    animal = pick_animal(sorted(polarity_of, key=lambda blob: -blob.area), near)
+    animal = pick_animal(sorted(polarity_of, key=lambda blob: -blob.bulk), near)
     return None if animal is None else (polarity_of[animal], animal)
 
 
-def stays_attached(still: Blob, moving: list[Blob | None]) -> bool:
+def stays_attached(still: Blob, moving: list[list[Blob]]) -> bool:
     """Tell a trunk that stays put, which moving legs always touch, from dirt that they pass."""
     near = grown(np.pad(still.mask, 4), 9)
 
@@ -42,10 +42,10 @@ def stays_attached(still: Blob, moving: list[Blob | None]) -> bool:
         x, y = xy[((xy >= 0) & (xy < near.shape[::-1])).all(axis=1)].T
         return bool(near[y, x].any())
 
-    touching = [touches(blob) for blob in moving if blob is not None]
+    touching = [any(map(touches, blobs)) for blobs in moving if blobs]
     # Where frames are empty of motion, a speck that a brief visitor stood on would pass too.
     always_moving = len(touching) >= 0.8 * len(moving)
-    is_large = still.area > 0.3 * np.median([blob.area for blob in moving if blob is not None])
+    is_large = still.area > 0.3 * np.median([blobs[0].area for blobs in moving if blobs])
     return bool(np.mean(touching) >= 0.8 and (always_moving or is_large))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_spiderpose.calibration.rig import triangulate
 from napari_spiderpose.engine.blobs import Blob, pick_animal
+from napari_spiderpose.engine.company import Company, find_company
 from napari_spiderpose.engine.footage import Survey, evenly
 from napari_spiderpose.engine.view import Source, View
 
@@ -55,16 +56,29 @@ def sight_animal(
         for view, picture in zip(views, pictures, strict=True)
     ]
     for i in sorted(
-        range(len(views)), key=lambda i: (frame not in marks[i], -views[i].steepness())
+        range(len(views)),
+        key=lambda i: (frame not in marks[i], not views[i].company, -views[i].steepness()),
     ):
         near = marks[i][frame].mean(axis=0) if frame in marks[i] else None
-        if (animal := pick_animal(options[i], near)) is not None:
+        if (animal := _ours(views[i], options[i], frame, near)) is not None:
             blobs = [
                 animal if view is views[i] else _in_line(views[i], animal, view, others)
                 for view, others in zip(views, options, strict=True)
             ]
             return Sighting(frame, pictures, blobs)
+        if views[i].company:
+            break
     return Sighting(frame, pictures, [None] * len(views))
+
+
+def company_in(view: View, survey: Survey, marks: Marks) -> Company | None:
+    """Follow any other animals from the first mark, or else from the first sight of one."""
+    for frame in sorted(marks)[:1] or survey.samples:
+        picture = survey.samples[frame] if frame in survey.samples else view.footage.grey(frame)
+        near = marks[frame].mean(axis=0) if marks else None
+        if (animal := pick_animal(view.background.blobs(picture), near)) is not None:
+            return find_company(survey, view.background, frame, animal)
+    return None
 
 
 def choose_sightings(
@@ -73,23 +87,34 @@ def choose_sightings(
     """Choose frames to learn from: marked ones, and others that show one whole animal."""
     marked = sorted({frame for view in marks for frame in view})
     frames = evenly(np.array(marked, int), _MOST_SIGHTINGS // 2).tolist()
+    # Each view adds as much to learn from, and as much work, as another frame.
+    most = max(_MOST_SIGHTINGS - 2 * (len(views) - 1), 6) - len(frames)
     for i in sorted(range(len(views)), key=lambda i: -views[i].steepness()):
-        if clear := _clear_frames(views[i], surveys[i], marked):
-            # Each view adds as much to learn from, and as much work, as another frame.
-            most = max(_MOST_SIGHTINGS - 2 * (len(views) - 1), 6) - len(frames)
-            frames += evenly(np.array(clear), most).tolist()
+        if clear := _clear_frames(views[i], surveys[i], marked, most):
+            frames += clear
             break
     return [sight_animal(views, frame, marks, surveys) for frame in frames]
 
 
-def _clear_frames(view: View, survey: Survey, marked: Sequence[int]) -> list[int]:
-    found = {}
-    for frame in sorted(survey.samples.keys() - set(marked)):
-        animals = [blob for blob in view.background.blobs(survey.samples[frame]) if blob.has_legs]
-        # Among several of a size, nothing says which is the one that the user means.
-        if animals and not (marked and any(2 * b.area > animals[0].area for b in animals[1:])):
-            found[frame] = animals[0]
-    return [frame for frame, blob in found.items() if not blob.touches_border] or list(found)
+def _ours(view: View, blobs: list[Blob], frame: int, near: np.ndarray | None) -> Blob | None:
+    if near is None and view.company is not None:
+        return view.company.ours(blobs, frame)
+    return pick_animal(blobs, near)
+
+
+def _clear_frames(view: View, survey: Survey, marked: Sequence[int], most: int) -> list[int]:
+    """Give frames from all through the clip, and of those the ones that show most legs."""
+    samples, found = np.array(sorted(survey.samples.keys() - set(marked)), int), {}
+    for frames in (evenly(samples, 2 * most), samples):
+        for frame in sorted(set(frames.tolist()) - found.keys()):
+            found[frame] = _ours(view, view.background.blobs(survey.samples[frame]), frame, None)
+        shown = {frame: blob for frame, blob in sorted(found.items()) if blob}
+        whole = {frame: blob for frame, blob in shown.items() if not blob.touches_border}
+        if len(whole) >= most:
+            break
+    choice = whole or shown
+    stretches = np.array_split(list(choice), min(most, len(choice))) if choice else []
+    return [max(part.tolist(), key=lambda f: choice[f].protrusions) for part in stretches]
 
 
 def _in_line(lead: View, animal: Blob, view: View, blobs: Sequence[Blob]) -> Blob | None:

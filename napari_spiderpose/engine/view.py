@@ -9,7 +9,9 @@ from napari_spiderpose.calibration.camera import Camera
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import Weights
 from napari_spiderpose.engine.background import Background
+from napari_spiderpose.engine.company import Company
 from napari_spiderpose.engine.footage import Footage
+from napari_spiderpose.engine.look import Look
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,9 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class View(Source):
-    """A source whose background is known."""
+    """A source whose background is known, with the animal's look and any others' whereabouts."""
 
     background: Background
     weights: Weights
-    faintest_leg: float = 0.45
+    look: Look = Look()
+    company: Company | None = None

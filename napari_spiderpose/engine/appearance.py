@@ -1,0 +1,63 @@
+"""Learning the animal's look, part by part, from frames in which its pose is known."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.blobs import distance_to
+from napari_spiderpose.engine.evidence import broad_levels
+from napari_spiderpose.engine.look import Look
+from napari_spiderpose.engine.observation import Observation
+from napari_spiderpose.engine.view import View
+
+# In leg lengths from the animal: where its shadows and reflections lie.
+_BESIDE = (0.05, 0.25)
+
+
+def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation, Pose]]) -> Look:
+    """Put each limit between the part that must count and whatever beside it must not."""
+    if not fits:
+        return view.look
+    levels = np.array([_levels(view, animal, seen, pose) for seen, pose in fits])
+    legs, palest, clutter, shade = np.median(levels, axis=0).tolist()
+    # Faint legs are trusted in clean footage, but not where the legs' shadows are as strong.
+    faintest_leg = min(max(2.8 * clutter, min(0.25, 0.5 * legs)), 0.6, 0.75 * legs)
+    deepest_shade = min(max(1.2 * shade, Look.deepest_shade), max(0.3 * palest, 1.2 * shade))
+    deepest_shade = min(deepest_shade, 0.6 * palest)
+    palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
+    return replace(
+        view.look,
+        faintest_leg=max(faintest_leg, 0.05),
+        deepest_shade=max(deepest_shade, 0.0),
+        palest_part=max(palest_part, 0.05),
+    )
+
+
+def _levels(view: View, animal: Individual, seen: Observation, pose: Pose) -> list[float]:
+    """Measure the legs, the palest broad part, and the ridges and the shade beside the animal."""
+
+    def inside(parts: np.ndarray) -> np.ndarray:
+        chains, angles = animal.chains.take(parts), pose.angles[parts]
+        return seen.fine.drawn(chains, Pose(pose.trunk, angles)).distance < 0
+
+    difference = seen.evidence.difference
+    broad = broad_levels(difference, seen.leg_px)[1] / np.float32(255)
+    core, wings, limbs = (inside(parts) for parts in (animal.core, animal.wings, animal.limbs))
+    away = distance_to(core | limbs) / seen.leg_px
+    beside = (away > _BESIDE[0]) & (away < _BESIDE[1])
+    ridges = cv2.dilate(difference - broad, np.ones((3, 3), np.uint8))
+    palest = min(_percentile(difference[part], 30, 1.0) for part in (core, wings & ~core))
+    return [
+        _percentile(ridges[limbs & ~core & ~wings & seen.silhouette], 50, 1.0),
+        palest,
+        _percentile((difference - broad)[beside], 99, 0.0),
+        _percentile(broad[beside], 95, 0.0),
+    ]
+
+
+def _percentile(values: np.ndarray, percent: float, default: float) -> float:
+    return float(np.percentile(values, percent)) if len(values) else default

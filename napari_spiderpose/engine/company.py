@@ -1,0 +1,83 @@
+"""Where each of several animals is all through a clip, roughly, so that ours is never mistaken."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from napari_spiderpose.engine.background import Background, thumbnail_differences
+from napari_spiderpose.engine.blobs import Blob
+from napari_spiderpose.engine.footage import Survey
+
+# Another animal has at least this share of the bulk of ours; less is dirt or a piece of leg.
+_LEAST_BULK = 0.3
+_MOST_ANIMALS = 16
+_TRUNK_SHARE = 0.3
+# A bulk that differs by a factor of e counts as much as a move of this many trunks' widths.
+_BULK_COST = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Company:
+    """Trunks' places (frames, animals, 2) in a view's region, NaN while unseen. Ours is first."""
+
+    frames: np.ndarray
+    places: np.ndarray
+
+    def ours(self, blobs: Sequence[Blob], frame: int) -> Blob | None:
+        """Pick the blob that is nearer to our animal's place than to any other's."""
+        places = self.places[np.abs(self.frames - frame).argmin()]
+        if np.isnan(places[0, 0]) or not blobs:
+            return None
+        large = [blob for blob in blobs if blob.bulk > 0.05 * blobs[0].bulk]
+        blob = min(large, key=lambda blob: blob.distance_from(places[0]))
+        gaps = np.linalg.norm(places - blob.trunk_points.mean(axis=0), axis=1)
+        return blob if np.nanargmin(gaps) == 0 else None
+
+
+def find_company(
+    survey: Survey, background: Background, frame: int, animal: Blob
+) -> Company | None:
+    """Follow every trunk through the thumbnails from `animal` in `frame`; None if it is alone."""
+    step = survey.thumbnail_step
+    trunks = [_trunks(d, step) for d in thumbnail_differences(survey, background)]
+    start = int(np.abs(survey.thumbnail_frames - frame).argmin())
+    if not len(trunks[start]):
+        return None
+    gaps = np.linalg.norm(trunks[start][:, :2] - animal.trunk_points.mean(axis=0), axis=1)
+    own = trunks[start][gaps.argmin()]
+    trunks = [found[found[:, 2] >= _LEAST_BULK * own[2]] for found in trunks]
+    if sum(len(found) > 1 for found in trunks) < max(1, 0.05 * len(trunks)):
+        return None
+    earlier, later = _followed(own, trunks[start::-1]), _followed(own, trunks[start:])
+    return Company(survey.thumbnail_frames, np.array(earlier[:0:-1] + later))
+
+
+def _trunks(difference: np.ndarray, step: int) -> np.ndarray:
+    """List the x, y and bulk (n, 3) of a thumbnail's patches, in the full picture's pixels."""
+    mask = difference > _TRUNK_SHARE
+    n, labels, _, centres = cv2.connectedComponentsWithStats(mask.view(np.uint8))
+    bulks = np.bincount(labels[mask], difference[mask], n) * step**2
+    found = np.column_stack([(centres + 0.5) * step - 0.5, bulks])[1:]
+    return found[np.argsort(-found[:, 2])[:_MOST_ANIMALS]]
+
+
+def _followed(own: np.ndarray, trunks: Iterable[np.ndarray]) -> list[np.ndarray]:
+    """Match the nearest pairs first: an animal that jumps is the one that is left over."""
+    last, places = [own.copy()], []
+    for found in trunks:
+        known, now = np.array(last), np.full((_MOST_ANIMALS, 2), np.nan)
+        cost = np.linalg.norm(known[:, None, :2] - found[:, :2], axis=-1) / np.sqrt(own[2])
+        cost += _BULK_COST * np.abs(np.log(known[:, 2:] / found[:, 2]))
+        spare = set(range(len(found)))
+        for _ in range(min(cost.shape)):
+            i, j = np.unravel_index(cost.argmin(), cost.shape)
+            last[i][:2] = now[i] = found[j, :2]
+            cost[i], cost[:, j] = np.inf, np.inf
+            spare.remove(int(j))
+        for new in sorted(spare):
+            now[len(last)] = found[new, :2]
+            last.append(found[new].copy())
+        places.append(now)
+    return places
