@@ -16,7 +16,7 @@ _GAP_PX = 5
 
 @dataclass(frozen=True, eq=False)
 class Blob:
-    """A patch: its mask and its difference from the ground within a box, whose top left is (x, y)."""
+    """A patch: its mask and its difference from the ground in a box, and the box's top left."""
 
     mask: np.ndarray
     difference: np.ndarray
@@ -59,7 +59,7 @@ class Blob:
         return float(self._depth.max())
 
     def thick_part(self, share: float) -> np.ndarray:
-        """Give what is left of the mask without all that is thinner than a share of the thickest."""
+        """Give the mask without all that is thinner than a share of its thickest part."""
         radius = share * self.radius
         return (distance_to(self._depth > radius) <= radius)[2:-2, 2:-2]
 
@@ -70,7 +70,7 @@ class Blob:
 
     @cached_property
     def axis(self) -> complex:
-        """The trunk's long axis as a unit x + iy. Pale parts, such as spread wings, count little."""
+        """The trunk's long axis as a unit x + iy. Pale parts, such as wings, count little."""
         weights = np.minimum(self.difference[self.trunk] / self.difference.max(), 0.6) ** 2 + 1e-6
         return long_axis(self.trunk_points @ [1, 1j], weights)
 
@@ -88,7 +88,7 @@ class Blob:
     def protrusions(self) -> int:
         """How many thin parts reach well out from the trunk."""
         away = distance_to(self.trunk)
-        reach = np.sqrt(self.trunk.sum()) / 2
+        reach = max(0.6 * self.radius, 3)
         limbs = grown(self.mask, _GAP_PX) & (away > reach + _GAP_PX / 2)
         return cv2.connectedComponents(limbs.astype(np.uint8))[0] - 1
 
@@ -102,7 +102,7 @@ class Blob:
         return float(np.linalg.norm(self.points - xy, axis=1).min())
 
 
-def find_blobs(difference: np.ndarray, limit: float) -> list[Blob]:
+def find_blobs(difference: np.ndarray, limit: float, least_area: int = MIN_AREA_PX) -> list[Blob]:
     """List the largest patches in which a difference exceeds a limit, the bulkiest first."""
     mask = difference > limit
     left, top, width, height = cv2.boundingRect(joined := grown(mask, _GAP_PX).view(np.uint8))
@@ -120,7 +120,7 @@ def find_blobs(difference: np.ndarray, limit: float) -> list[Blob]:
         at_border = min(x, y) == 0 or y + height == mask.shape[0] or x + width == mask.shape[1]
         pixels = (own & mask[box]).view(np.uint8), difference[box].astype(np.float32)
         blobs.append(Blob(*pixels, np.array([x, y]), bool(at_border)))
-    return sorted((b for b in blobs if b.area >= MIN_AREA_PX), key=lambda b: -b.bulk)
+    return sorted((b for b in blobs if b.area >= least_area), key=lambda b: -b.bulk)
 
 
 def pick_animal(blobs: list[Blob], near: np.ndarray | None) -> Blob | None:

@@ -1,6 +1,6 @@
 """Finding the animal with no pose to go on from, and learning its proportions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,6 +82,7 @@ def learn_animal(
     views = [replace(view, look=Look.guessed(view.background, animal)) for view in views]
     animal = _sized(views, animal, sightings)
     found: list[Found] = []
+    marked = {s.frame for s in sightings if s.is_marked}
     # A few frames correct the proportions enough for all to be judged fairly.
     rounds = [sorted(sightings, key=lambda s: not _pinned(views, s))[:3], sightings]
     done, total = 0, sum(map(len, rounds))
@@ -94,11 +95,11 @@ def learn_animal(
             progress(_STAGE if done else stage, done, total)
             attempts.append(find_pose(views, animal, sighting))
             done += 1
-        found = _best([attempt for attempt in attempts if attempt])
+        found = _best([attempt for attempt in attempts if attempt], marked)
         if found:
             animal, found = _refitted(animal, found)
             views = [_with_look(view, animal, found) for view in views]
-    trusted = {f.frame: f for f in _best(found) if f.is_pinned or is_plausible(f, animal)}
+    trusted = {f.frame: f for f in _best(found, marked) if f.is_pinned or is_plausible(f, animal)}
     if not trusted:
         raise NoAnimalError(
             f"No animal found: something stands out, but the body {animal.plan.name!r} does not "
@@ -160,13 +161,13 @@ def rated(frame: int, energy: FrameEnergy, pose: Pose) -> Found:
     )
 
 
-def _best(found: Sequence[Found]) -> list[Found]:
+def _best(found: Sequence[Found], marked: Container[int]) -> list[Found]:
     """Drop the frames that fit clearly worse than the better ones: a leg is probably wrong."""
     if not found:
         return []
     qualities = [f.quality for f in found]
     bar = min(np.median(qualities), max(qualities) - 0.1)
-    return [f for f in found if f.is_pinned or f.quality >= bar]
+    return [f for f in found if f.is_pinned or f.frame in marked or f.quality >= bar]
 
 
 def _refitted(animal: Individual, found: Sequence[Found]) -> tuple[Individual, list[Found]]:

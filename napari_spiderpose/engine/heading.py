@@ -12,7 +12,7 @@ from napari_spiderpose.engine.footage import Survey
 
 _SLICES = 8
 # How lopsided a trunk must be, and how alike from frame to frame, for that to be believed.
-_LEAST_LOPSIDEDNESS, _LEAST_AGREEMENT = 0.2, 0.8
+_LEAST_LOPSIDEDNESS, _LEAST_AGREEMENT = 0.6, 0.8
 
 
 def lopsidedness(blob: Blob) -> np.ndarray:
@@ -66,7 +66,7 @@ def head_end(blob: Blob, profile: Sequence[float]) -> int:
 
 
 def _principal(blobs: Sequence[Blob]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each blob's lopsidedness, the unit pattern that they share, and each one's share of it."""
+    """Give each blob's lopsidedness, their common unit pattern, and each one's share of it."""
     profiles = np.array([lopsidedness(blob) for blob in blobs])
     pattern = np.linalg.svd(profiles)[2][0]
     return profiles, pattern, profiles @ pattern

@@ -3,11 +3,12 @@
 import cv2
 import numpy as np
 
-from napari_spiderpose.engine.blobs import Blob, find_blobs, grown, pick_animal
+from napari_spiderpose.engine.blobs import MIN_AREA_PX, Blob, find_blobs, grown, pick_animal
 from napari_spiderpose.engine.footage import thumbnail
 
 MIN_CONTRAST = 12.0
 """Grey levels. Compression alone makes differences of nearly this size."""
+_FOOT_PX = 6
 
 
 def surroundings(picture: np.ndarray) -> np.ndarray:
@@ -20,10 +21,12 @@ def surroundings(picture: np.ndarray) -> np.ndarray:
 def still_blobs(picture: np.ndarray, polarity: int, contrast: float | None = None) -> list[Blob]:
     """Find what stands out from its surroundings, and does not run out of the picture."""
     difference = polarity * (surroundings(picture) - picture)
+    # Beside a moving animal, a piece as small as a planted foot may be part of it.
+    least_area = MIN_AREA_PX if contrast is None else _FOOT_PX
     if contrast is None:
         contrast = float(cv2.blur(difference, (3, 3)).max())
     limit = max(0.2 * contrast, 3.5 * _spread(difference), MIN_CONTRAST)
-    return [blob for blob in find_blobs(difference, limit) if not blob.touches_border]
+    return [blob for blob in find_blobs(difference, limit, least_area) if not blob.touches_border]
 
 
 def find_resting_animal(picture: np.ndarray, near: np.ndarray | None) -> tuple[int, Blob] | None:

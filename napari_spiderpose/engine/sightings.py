@@ -24,6 +24,7 @@ class Sighting:
     frame: int
     pictures: Sequence[np.ndarray | None]
     blobs: Sequence[Blob | None]
+    is_marked: bool = False
 
     def centre(self, views: Sequence[View]) -> np.ndarray:
         """Triangulate the middle of the trunk. It is NaN unless two views show it."""
@@ -65,7 +66,7 @@ def sight_animal(
                 animal if view is views[i] else _in_line(views[i], animal, view, others)
                 for view, others in zip(views, options, strict=True)
             ]
-            return Sighting(frame, pictures, blobs)
+            return Sighting(frame, pictures, blobs, near is not None)
         if views[i].company:
             break
     return Sighting(frame, pictures, [None] * len(views))

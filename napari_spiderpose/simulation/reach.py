@@ -38,11 +38,11 @@ def reach(legs: Chains, targets: np.ndarray, habit: np.ndarray) -> tuple[np.ndar
         miss = goal - nodes[:, -1]
         by_angle = joint_jacobian(chains, pose)[:, -1, :, TRUNK_DOF:]
         pull = (habit - bend) * 0.3 * max(0.0, 1 - step / _SHAPING_STEPS)
-        bend = bend + _damped_step(by_angle * (half * (1 - share**2))[:, None], miss, pull)
+        bend = bend + damped_step(by_angle * (half * (1 - share**2))[:, None], miss, pull)
     return pose.angles.reshape(*targets.shape[:2], -1), miss.reshape(targets.shape)
 
 
-def _damped_step(jacobian: np.ndarray, miss: np.ndarray, pull: np.ndarray) -> np.ndarray:
+def damped_step(jacobian: np.ndarray, miss: np.ndarray, pull: np.ndarray) -> np.ndarray:
     """Close the miss, and follow as much of `pull` as leaves the tip where it is."""
     normal = jacobian @ jacobian.mT
     # Damping by the miss itself is cautious far from the target and exact at it.

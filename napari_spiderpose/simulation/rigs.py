@@ -26,7 +26,7 @@ def mirror_rig(scene: Scene, tilt_deg: float = 45.0) -> Calibration:
     """Look down on the scene's floor, with a mirror along its far side in a strip above it."""
     strip = 2 * round(0.55 * scene.individual().leg_length * scene.px_per_mm)
     size = (scene.width, scene.height + strip)
-    top = _aimed("top", scene, size, azimuth_deg=-90, elevation_deg=90)
+    top = aimed_camera("top", scene, size, azimuth_deg=-90, elevation_deg=90)
     # The camera is over the mirror's edge, so that the mirror shows the animal from the side.
     edge_mm = scene.view_mm[1] / 2
     top.matrix[1, 2] = strip - 0.5
@@ -52,11 +52,11 @@ def ring_rig(scene: Scene, n_around: int = 4, elevation_deg: float = 35.0) -> Ca
     directions = [(-90.0, 90.0)] + [
         (30 + 360 * i / n_around, elevation_deg) for i in range(n_around)
     ]
-    cameras = [_aimed(f"cam{i}", scene, size, *angles) for i, angles in enumerate(directions)]
+    cameras = [aimed_camera(f"cam{i}", scene, size, *angles) for i, angles in enumerate(directions)]
     return Calibration(cameras, {"floor": True})
 
 
-def _aimed(
+def aimed_camera(
     name: str, scene: Scene, size: tuple[int, int], azimuth_deg: float, elevation_deg: float
 ) -> PinholeCamera:
     """Make a camera that looks at the world's origin from this direction."""

@@ -67,10 +67,10 @@ class Surface:
         nodes = joint_positions(self._animal.chains, pose)
         up = trunk_rotation(pose.trunk)[:, 2]
         centres, axes = self._ellipsoids(nodes, up)
-        centres_px, stretch = _linearise(project, centres)
+        centres_px, stretch = linearise(project, centres)
         axes_px = stretch @ axes
         ends = np.vstack([nodes[self._limbs], self._spines(nodes, up)])
-        ends_px, stretch = _linearise(project, ends)
+        ends_px, stretch = linearise(project, ends)
         radii_px = self._radii * np.sqrt((stretch**2).sum(axis=(-2, -1)) / 2)
         return Outline(
             centres_px,
@@ -84,23 +84,24 @@ class Surface:
         """Give centres (n, 3), and half-axes as the columns of (n, 3, 3)."""
         core, chains = self._animal.core, self._animal.chains
         long = (nodes[core, -1] - nodes[core, 0]) / 2
-        wide = _unit(np.cross(up, long)) * chains.radius[core].max(axis=1, keepdims=True)
-        tall = np.cross(_unit(long), wide) * chains.flatness[core, None]
+        wide = unit(np.cross(up, long)) * chains.radius[core].max(axis=1, keepdims=True)
+        tall = np.cross(unit(long), wide) * chains.flatness[core, None]
         return nodes[core, 0] + long, np.stack([long, wide, tall], axis=-1)
 
     def _spines(self, nodes: np.ndarray, up: np.ndarray) -> np.ndarray:
         chain, segment = self._bearers
         along = nodes[chain, segment + 1] - nodes[chain, segment]
         root = nodes[chain, segment] + self._spine_places * along
-        lean = _unit(along) + self._spine_sides * np.cross(up, _unit(along)) + 0.4 * up
-        return np.stack([root, root + self._spine_mm * _unit(lean)], axis=1)
+        lean = unit(along) + self._spine_sides * np.cross(up, unit(along)) + 0.4 * up
+        return np.stack([root, root + self._spine_mm * unit(lean)], axis=1)
 
 
-def _linearise(project: Projection, xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def linearise(project: Projection, xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give pixels (..., 2) and their derivatives (..., 2, 3) by the world's axes."""
     xy = project(xyz[..., None, :] + _PROBE_MM * np.eye(4, 3, k=-1))
     return xy[..., 0, :], (xy[..., 1:, :] - xy[..., :1, :]).mT / _PROBE_MM
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scale vectors (..., 3) to a length of 1."""
     return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-12)

@@ -72,7 +72,7 @@ class _Walker:
         self.standing_feet = joint_positions(self.animal.chains, standing)[self.animal.legs, -1]
         # A planar body can neither raise a foot nor follow a trunk that bobs or tilts.
         self.lifts = float((self.legs.upper > self.legs.lower)[:, self.legs.n_segments :].any())
-        self.habit = _habit(self.legs, self.lifts, self.rng)
+        self.habit = leg_habit(self.legs, self.lifts, self.rng)
 
     def attempt(self) -> Walk | None:
         """Walk, unless the stride is too long for the feet to stay planted."""
@@ -113,7 +113,7 @@ class _Walker:
             holds[..., 2] = self.standing_feet[:, 2]
         jitter_mm = self.gait.foothold_jitter * self.stride_mm
         holds[..., :2] += self.rng.normal(0, jitter_mm, holds[..., :2].shape)
-        cautious, rotations = _with_margin(self.legs), _rotations(trunks)
+        cautious, rotations = with_margin(self.legs), _rotations(trunks)
         for _ in range(4):
             targets = np.einsum("...ji,...j->...i", rotations, holds - trunks[..., :3])
             miss = reach(cautious, targets.reshape(-1, *holds.shape[1:]), self.habit)[1]
@@ -142,7 +142,7 @@ class _Walker:
         return np.sin(2 * np.pi * (clock[:, None, None] * (0.2 + 0.7 * rate) + phase))
 
 
-def _habit(legs: Chains, lifts: float, rng: np.random.Generator) -> np.ndarray:
+def leg_habit(legs: Chains, lifts: float, rng: np.random.Generator) -> np.ndarray:
     """Curl the front legs forwards and the hind legs backwards, each in its own way."""
     habit = rng.normal(0, 0.18 * lifts, legs.rest.shape)
     n = int(legs.solid[0].sum())
@@ -156,7 +156,7 @@ def _habit(legs: Chains, lifts: float, rng: np.random.Generator) -> np.ndarray:
     return habit
 
 
-def _with_margin(legs: Chains) -> Chains:
+def with_margin(legs: Chains) -> Chains:
     """Shorten and stiffen legs a little: what these can reach, the real ones reach with ease."""
     margin = 0.06 * (legs.upper - legs.lower)
     return replace(

@@ -69,7 +69,8 @@ def test_a_short_visit_in_a_long_recording_is_not_missed():
     frames = rendered(CROSSING)[1][::3, ::2, ::2]
     long = frames[np.r_[[0] * 1010, np.arange(len(frames)), [0] * 990]]
     visit = np.flatnonzero(learned(long)[1])
-    assert 1010 <= visit[0] < visit[-1] < 1010 + len(frames)
+    # A long recording is scanned at every fourth frame.
+    assert 1010 - 4 < visit[0] < 1015 < visit[-1] < 1010 + len(frames) + 4
 
 
 def test_an_empty_floor_has_no_animal():
