@@ -1,17 +1,27 @@
 """Body plans: what a body file may say, checked as it is read."""
 
-import tomllib
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
-from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
-from napari_spiderpose.core.text import read_text
+from napari_spiderpose.body.faults import describe_faults
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.toml import read_toml
 
 PLANS = Path(__file__).with_name("plans")
 DEFAULT_BODY = "dolomedes"
 SIDES = {"L": 1.0, "R": -1.0}
+FORMAT = 1
+_REMEDY = f"Mend it, or start from a copy of {PLANS / DEFAULT_BODY}.toml."
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]*$", max_length=32)]
 Size = Annotated[float, Field(gt=0, le=1e4)]
@@ -37,7 +47,7 @@ class Lobe(_Part):
     """An ellipsoid hinged to one end of the trunk, such as an abdomen."""
 
     name: Name
-    hinge: Literal["front", "back"]
+    hinge: Annotated[Literal["front", "back"], BeforeValidator(lambda word: str(word).lower())]
     end: Name
     length_mm: Size
     width_mm: Size
@@ -83,12 +93,22 @@ class BodyPlan(_Part):
     legs: list[LimbPair] = Field(min_length=1, max_length=8)
     appendages: list[LimbPair] = Field([], max_length=4)
 
+    @field_validator("segments")
+    @classmethod
+    def _tip_in_any_case(cls, segments: list[str]) -> list[str]:
+        is_capitalised = segments[-1:] != ["tarsus"]
+        return [name.lower() for name in segments] if is_capitalised else segments
+
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         if self.segments[-1:] != ["tarsus"]:
             raise ValueError("the last of `segments` must be 'tarsus'")
-        if any(len(pair.length_mm) != len(self.segments) for pair in self.legs):
-            raise ValueError(f"every leg needs {len(self.segments)} lengths, as in `segments`")
+        for number, pair in enumerate(self.legs, 1):
+            if len(pair.length_mm) != len(self.segments):
+                raise ValueError(
+                    f"every leg needs {len(self.segments)} lengths, as in `segments`, but "
+                    f"[[legs]] number {number} has {len(pair.length_mm)}"
+                )
         if len({point.lower() for point in self.keypoints}) != len(self.keypoints):
             raise ValueError("two points or segments have the same name")
         return self
@@ -133,11 +153,19 @@ def load_body(name_or_path: str | Path) -> BodyPlan:
             f"Unknown body {str(name_or_path)!r}. Choose one of {', '.join(builtin_bodies())}, "
             "or give the path of a body file."
         )
-    try:
-        return BodyPlan.model_validate(tomllib.loads(read_text(path)))
-    except (tomllib.TOMLDecodeError, ValidationError) as error:
-        cause = describe_invalid(error) if isinstance(error, ValidationError) else error
+    return read_toml(path, lambda tables: _checked_plan(path, tables), _REMEDY)
+
+
+def _checked_plan(path: Path, tables: dict[str, Any]) -> BodyPlan:
+    if isinstance(version := tables.get("format"), int) and version > FORMAT:
         raise SpiderPoseError(
-            f"{path} is not a body file: {cause}. Mend it, or start from a copy of "
-            f"{PLANS / DEFAULT_BODY}.toml."
+            f"{path} is a body file of format {version}, and this version reads up to {FORMAT}. "
+            "Update napari-spiderpose."
+        )
+    try:
+        return BodyPlan.model_validate(tables)
+    except ValidationError as error:
+        keys = [key for part in (BodyPlan, Trunk, Lobe, LimbPair) for key in part.model_fields]
+        raise SpiderPoseError(
+            f"{path} is not a body file as it stands:{describe_faults(error, keys)}\n{_REMEDY}"
         ) from error

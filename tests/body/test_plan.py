@@ -39,9 +39,9 @@ def test_a_body_file_reads_however_it_was_saved(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("[2.9, 1.1,", "[-2.9, 1.1,", "legs.1.length_mm.1"),
+        ("[2.9, 1.1,", "[-2.9, 1.1,", "number 1, length_mm, value 1"),
         ("[1.1, 1.0, 1.0,", "[1.0, 1.0,", "radius_mm needs 8 values"),
-        ("width_mm = 12", "width_mm = nan", "trunk.width_mm"),
+        ("width_mm = 12", "width_mm = nan", "width_mm is nan"),
         ('"tarsus"]', '"foot"]', "must be 'tarsus'"),
         ('"spinnerets"', '"head"', "same name"),
         ("[trunk]", "[trunk", "line"),
