@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from numba import njit
 
+from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.level import binned
 from napari_spiderpose.engine.light import middle
 from napari_spiderpose.engine.view import View
@@ -101,7 +101,7 @@ def _square(side: int) -> np.ndarray:
     return np.ones((side | 1,) * 2, np.uint8)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _weigh(
     rise: np.ndarray,
     height: np.ndarray,
@@ -114,7 +114,7 @@ def _weigh(
     faintest_leg, palest_part, weight = limits[0], limits[1], limits[2]
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
     for i in range(len(rise)):
-        ridge = max(height[i], np.float32(5) * noise[i], faintest_leg)
+        ridge = max(max(height[i], np.float32(5) * noise[i]), faintest_leg)
         # Within a broad part, a pale marking beside a dark one is animal all the same.
         share = one if least[i] > palest_part else rise[i] / ridge
         # The log ratio of two Gaussians of one width, at the background and at the local ridge.
@@ -134,7 +134,7 @@ def _sameness(difference: np.ndarray, weight: float) -> np.ndarray:
     return steps
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _bell(values: np.ndarray, rate: np.float32, height: np.float32) -> None:
     """Replace g by about `height` exp(-`rate` g²), in arithmetic that the compiler vectorises."""
     for i in range(len(values)):
