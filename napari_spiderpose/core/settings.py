@@ -11,7 +11,9 @@ Box = tuple[int, int, int, int]
 Weight = Annotated[float, Field(ge=0, le=10)]
 
 
-class _Checked(BaseModel):
+class Checked(BaseModel):
+    """Settings that cannot change, and that refuse what they do not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @classmethod
@@ -23,7 +25,7 @@ class _Checked(BaseModel):
             raise SpiderPoseError(f"Wrong setting: {describe_invalid(error)}.") from error
 
 
-class Weights(_Checked):
+class Weights(Checked):
     """Factors on the weights that the footage suggests for the energy's four terms."""
 
     likelihood: Annotated[float, Field(ge=0.1, le=10)] = Field(
@@ -36,7 +38,7 @@ class Weights(_Checked):
     shape: Weight = Field(default=1.0, description="Pull of the stick spider on the segmentation.")
 
 
-class Settings(_Checked):
+class Settings(Checked):
     """What to track, and how."""
 
     body: str = Field(

@@ -1,44 +1,67 @@
 """The two passes over a clip: following it live, and reviewing it a block at a time."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.identity.backlog import Backlog
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.skeleton import SkeletonFollower
-from napari_spiderpose.engine.sweep import Step, Sweep
+from napari_spiderpose.engine.sweep import Step, Stint, Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
 
 TRACKING, REVIEWING = "Tracking", "Checking the legs"
 
 
+@dataclass(frozen=True, eq=False)
+class Bookmark:
+    """All that the passes remember. It is whole after each new step, and can then be stored."""
+
+    backlog: Backlog
+    stints: list[Stint] = field(default_factory=list)
+    visited: set[int] = field(default_factory=set)
+
+    @classmethod
+    def at_start(cls, ready: Preparation) -> "Bookmark":
+        """Have everything still to do."""
+        return cls(Backlog(ready.animal, ready.frames))
+
+    def revise(self, step: Step) -> None:
+        """Go on from a corrected pose in place of the one that the first pass found."""
+        self.backlog.revise(step)
+        for stint in self.stints:
+            stint.revise(step)
+
+
+@dataclass(frozen=True, eq=False)
 class Passes:
     """One run through a preparation's frames, which can be stopped and taken up again."""
 
-    def __init__(self, ready: Preparation, method: str) -> None:
-        follower = SkeletonFollower(ready) if method == "skeleton" else PosecutFollower(ready)
-        self._first_pass = Sweep(ready, follower).steps()
-        self._backlog = Backlog(ready.animal, ready.frames)
-        self._visited: set[int] = set()
-        self._total = len(ready.frames)
+    method: str
+    bookmark: Bookmark
 
-    def steps(self, progress: Progress) -> Iterator[tuple[Step, bool]]:
+    def steps(self, ready: Preparation, progress: Progress) -> Iterator[tuple[Step, bool]]:
         """Give the steps still to come, each with whether it is new or improves an earlier one.
 
         `progress` may raise, and the next call then goes on from there.
         """
+        backlog, visited = self.bookmark.backlog, self.bookmark.visited
 
         def tracking(_: float = 0.0) -> None:
-            progress(TRACKING, len(self._visited), self._total)
+            progress(TRACKING, len(visited), len(ready.frames))
 
         def reviewing(share: float) -> None:
             progress(REVIEWING, int(100 * share), 100)
 
-        for step in self._first_pass:
-            self._backlog.add(step)
-            self._visited.add(step.frame)
+        follower = SkeletonFollower(ready) if self.method == "skeleton" else PosecutFollower(ready)
+        first_pass = Sweep(ready, follower, self.bookmark.stints).steps()
+        while True:
+            if backlog.is_full:
+                yield from ((better, False) for better in backlog.settle(tracking))
+            if (step := next(first_pass, None)) is None:
+                break
+            backlog.add(step)
+            visited.add(step.frame)
             yield step, True
             tracking()
-            if self._backlog.is_full:
-                yield from ((better, False) for better in self._backlog.settle(tracking))
-        yield from ((better, False) for better in self._backlog.settle(reviewing))
+        yield from ((better, False) for better in backlog.settle(reviewing))

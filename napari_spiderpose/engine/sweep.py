@@ -1,7 +1,7 @@
 """Going through the frames with any method of following, and finding an animal that was lost."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from napari_spiderpose.body.chains import Pose
@@ -36,12 +36,42 @@ class Follower(Protocol):
         """Go on from the last two poses. With none `before`, `last` is a guess for this frame."""
 
 
+@dataclass(eq=False)
+class Stint:
+    """Frames still to be followed in one direction, and the last two poses before them.
+
+    Attributes
+    ----------
+    n_lost
+        How many frames have been searched since the animal was lost. There is then no `last`.
+    searches
+        Whether to look for a lost animal, or give up.
+    """
+
+    frames: range
+    last: Pose | None
+    before: Pose | None
+    n_lost: int = 0
+    searches: bool = True
+
+    def revise(self, step: Step) -> None:
+        """Take a better pose, if it is of one of the last two frames."""
+        ago = (self.frames.start - step.frame) * self.frames.step
+        if self.last is not None and step.pose is not None:
+            if ago == 1:
+                # A correction is no speed to carry on with, unless the frame before follows it.
+                self.last = self.before = step.pose
+            elif ago == 2:
+                self.before = step.pose
+
+
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Tracks the frames of one preparation."""
+    """Tracks the frames of one preparation. `stints` is what is left to do, the next one last."""
 
     ready: Preparation
     follower: Follower
+    stints: list[Stint] = field(default_factory=list)
 
     def steps(self) -> Iterator[Step]:
         """Work from the start frame back to the first frame, then on to the last.
@@ -49,41 +79,49 @@ class Sweep:
         Every frame comes at least once. One that came without a pose comes again if the animal,
         found later, can be followed back into it.
         """
-        frames, start = self.ready.frames, self.ready.start_frame
-        first = self.follower.follow(start, self.ready.start_pose, None)
-        yield first
-        at = frames.index(start)
-        yield from self._sweep(frames[:at][::-1], first.pose)
-        yield from self._sweep(frames[at + 1 :], first.pose)
-
-    def _sweep(self, frames: range, pose: Pose | None) -> Iterator[Step]:
-        done = 0
-        while done < len(frames):
-            for step in self._follow(frames[done:], pose):
-                done += 1
+        if not self.stints:
+            frames, start = self.ready.frames, self.ready.start_frame
+            first, at = (
+                self.follower.follow(start, self.ready.start_pose, None),
+                frames.index(start),
+            )
+            ways = (frames[at + 1 :], frames[:at][::-1])
+            self.stints.extend(Stint(way, first.pose, first.pose) for way in ways)
+            yield first
+        # The spent stints stay, to tell a sweep that is over from one that has not begun.
+        while stint := next((stint for stint in self.stints[::-1] if stint.frames), None):
+            if (step := self._follow(stint) or self._look(stint)) is not None:
+                stint.frames = stint.frames[1:]
                 yield step
-            lost_at, pose = done, None
-            while pose is None and done < len(frames):
-                step = self._search(frames[done], due=(done - lost_at) % _SEARCH_EVERY == 0)
-                done, pose = done + 1, step.pose
-                yield step
-            yield from self._follow(frames[lost_at : done - 1][::-1], pose)
 
-    def _follow(self, frames: Iterable[int], pose: Pose | None) -> Iterator[Step]:
-        """Go on from a pose until the animal is lost."""
-        if pose is None:
-            return
-        before = last = pose
-        for frame in frames:
-            step = self.follower.follow(frame, last, before)
-            if step.pose is None:
-                return
-            before, last = last, step.pose
-            if self._is_pinned(frame) and (placed := self._placed_better(step)):
-                # A jump to the user's placement is no speed to carry on with.
-                step = self.follower.follow(frame, placed.pose, None)
-                before = last = placed.pose
-            yield step
+    def _follow(self, stint: Stint) -> Step | None:
+        """Go on from the last pose, unless the animal is lost."""
+        if stint.last is None:
+            return None
+        frame = stint.frames[0]
+        step = self.follower.follow(frame, stint.last, stint.before)
+        before, last = stint.last, step.pose
+        if last is not None and self._is_pinned(frame) and (placed := self._placed_better(step)):
+            # A jump to the user's placement is no speed to carry on with.
+            step = self.follower.follow(frame, placed.pose, None)
+            before = last = placed.pose
+        stint.before, stint.last = before, last
+        return None if last is None else step
+
+    def _look(self, stint: Stint) -> Step | None:
+        """Search one frame. An animal that is found is followed back to where it was lost."""
+        if not stint.searches:
+            self.stints.remove(stint)
+            return None
+        frame, way = stint.frames[0], stint.frames.step
+        step = self._search(frame, due=stint.n_lost % _SEARCH_EVERY == 0)
+        if step.pose is None:
+            stint.n_lost += 1
+            return step
+        missed = range(frame - way, frame - way * (stint.n_lost + 1), -way)
+        self.stints.append(Stint(missed, step.pose, step.pose, searches=False))
+        stint.last, stint.before, stint.n_lost = step.pose, step.pose, 0
+        return step
 
     def _search(self, frame: int, *, due: bool) -> Step:
         pinned = self._is_pinned(frame)

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from napari_spiderpose.core.settings import _Checked
+from napari_spiderpose.core.settings import Checked
 
 
-class GaitSettings(_Checked):
+class GaitSettings(Checked):
     """How to smooth, how to find footfalls, and which strides to use."""
 
     footfalls: Literal["contact", "extremes"] = Field(

@@ -1,8 +1,8 @@
 """Tracking a file in one call."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Literal
 
@@ -10,10 +10,10 @@ from napari_spiderpose.body.plan import DEFAULT_BODY
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
-from napari_spiderpose.formats.pins import read_pins
 from napari_spiderpose.trial.checks import check_tracking
 from napari_spiderpose.trial.lifting import hints_from_files
 from napari_spiderpose.trial.result import Result
+from napari_spiderpose.trial.runs import listed_pins
 from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.video.reader import open_video
 
@@ -103,26 +103,14 @@ def track(
         weights=weights or {},
     )
     paths = [video] if isinstance(video, str | os.PathLike) else list(video)
-    with opened_trial(paths, settings, pins, lift) as trial:
+    given = listed_pins(pins)
+    with ExitStack() as stack:
+        videos = [stack.enter_context(open_video(path)) for path in paths]
+        trial = stack.enter_context(closing(Trial(videos)))
+        trial.configure(settings, given)
+        if lift is not None:
+            trial.hint(hints_from_files(Path(lift)))
         poses = trial.track(progress or quietly)
         if check:
             check_tracking(trial, progress or quietly)
         return Result(poses)
-
-
-@contextmanager
-def opened_trial(
-    paths: Sequence[str | Path],
-    settings: Settings,
-    pins: str | Path | Iterable[Pin],
-    lift: str | Path | None = None,
-) -> Iterator[Trial]:
-    """Open files as a trial whose inputs have been checked."""
-    pin_list = read_pins(Path(pins)) if isinstance(pins, str | os.PathLike) else list(pins)
-    with ExitStack() as stack:
-        videos = [stack.enter_context(open_video(path)) for path in paths]
-        trial = stack.enter_context(closing(Trial(videos)))
-        trial.configure(settings, pin_list)
-        if lift is not None:
-            trial.hint(hints_from_files(Path(lift)))
-        yield trial

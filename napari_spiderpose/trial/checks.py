@@ -8,6 +8,7 @@ from scipy.ndimage import binary_erosion, find_objects, label
 
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.trial.angles import angle_table
+from napari_spiderpose.trial.corrections import Corrections
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.trial import Trial
 
@@ -23,6 +24,8 @@ def check_tracking(trial: Trial, progress: Progress = quietly) -> list[str]:
     """
     poses = trial.poses if trial.is_finished and trial.poses else trial.track(progress)
     with closing(Trial(trial.videos)) as other:
+        other.known_bodies[poses.settings.body] = poses.animal.plan
+        other.corrections = Corrections(remedies=poses.remedies)
         other.configure(
             poses.settings.model_copy(update={"reverse": not poses.settings.reverse}), poses.pins
         )

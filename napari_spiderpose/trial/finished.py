@@ -21,14 +21,17 @@ from napari_spiderpose.core.text import read_text
 from napari_spiderpose.core.tracks import Tracks
 from napari_spiderpose.formats import anipose, deeplabcut
 from napari_spiderpose.formats.number_table import NumberTable
+from napari_spiderpose.trial.layout import (
+    ANGLES_FILE,
+    CAMERAS_FILE,
+    FORMAT,
+    POSE3D_FILE,
+    SETTINGS_FILE,
+)
 
 if TYPE_CHECKING:
     from napari_spiderpose.calibration.pinhole import PinholeCamera
     from napari_spiderpose.trial.result import Result
-
-NEWEST_FORMAT = 2
-SETTINGS_FILE, ANGLES_FILE, POSE3D_FILE = "settings.json", "angles.csv", "pose3d.csv"
-CAMERAS_FILE = "cameras_used.toml"
 
 
 class _Settings(BaseModel, extra="allow", allow_inf_nan=False):
@@ -162,7 +165,7 @@ def read_finished(folder: Path) -> FinishedRun:
     try:
         stored = json.loads(read_text(path))
         version = stored.get("format") if isinstance(stored, dict) else None
-        if isinstance(version, int) and version > NEWEST_FORMAT:
+        if isinstance(version, int) and version > FORMAT:
             raise SpiderPoseError(
                 f"{folder} has format {version}, from a newer release. Update napari-spiderpose."
             )

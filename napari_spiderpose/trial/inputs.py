@@ -5,7 +5,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.body.plan import load_body
+from napari_spiderpose.body.plan import BodyPlan, load_body
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import MIN_REGION_PX, Box, Settings
@@ -15,9 +15,9 @@ from napari_spiderpose.trial.rig import Rig
 from napari_spiderpose.video.base import Video
 
 
-def chosen_animal(settings: Settings) -> Individual:
-    """Load the body, less its missing legs."""
-    plan = load_body(settings.body)
+def chosen_animal(settings: Settings, plan: BodyPlan | None = None) -> Individual:
+    """Load the body, unless it is given, and leave out its missing legs."""
+    plan = plan or load_body(settings.body)
     missing = tuple(sorted({leg.strip().upper() for leg in settings.missing_legs}))
     if unknown := [leg for leg in missing if leg not in plan.leg_names]:
         raise SpiderPoseError(
@@ -108,6 +108,18 @@ def _offsets(videos: Sequence[Video], settings: Settings) -> list[int]:
                 "track. Correct the offsets, or choose frames that all the videos have."
             )
     return offsets
+
+
+def tidied_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) -> Pin | None:
+    """Give a stored pin with its names as the trial spells them, or None if it does not fit."""
+    first, footage = next(iter(footages.items()))
+    # Adding a mirror renames the first view, which was named for its video.
+    if pin.view == footage.video.name and pin.view not in footages:
+        pin = replace(pin, view=first)
+    try:
+        return _checked_pin(pin, footages, animal)
+    except SpiderPoseError:
+        return None
 
 
 def _checked_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) -> Pin:

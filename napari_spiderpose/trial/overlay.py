@@ -32,7 +32,7 @@ def _frames(poses: Poses, view: int, progress: Progress) -> Iterator[np.ndarray]
         rgb = picture.copy() if video.is_colour else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
         for part, points in lines.items():
             _draw_part(rgb, part, xy[frame, points], likelihood[frame, points])
-        _label(rgb, str(frame), (8, 20), colour_of(TRUNK))
+        label(rgb, str(frame), (8, 20), colour_of(TRUNK))
         yield rgb
 
 
@@ -48,10 +48,11 @@ def _draw_part(rgb: np.ndarray, part: str, xy: np.ndarray, likelihood: np.ndarra
         if likelihood[-1] < DOUBT:
             tip = points[-1].tolist()
             cv2.circle(rgb, tip, 8 * unit, colour, thickness, cv2.LINE_AA, _SUBPIXEL_BITS)
-        _label(rgb, part, (int(xy[-1, 0]) + 6, int(xy[-1, 1]) - 6), colour)
+        label(rgb, part, (int(xy[-1, 0]) + 6, int(xy[-1, 1]) - 6), colour)
 
 
-def _label(rgb: np.ndarray, text: str, at: tuple[int, int], colour: tuple[int, int, int]) -> None:
+def label(rgb: np.ndarray, text: str, at: tuple[int, int], colour: tuple[int, int, int]) -> None:
+    """Write on a picture, with a shadow that keeps the text legible."""
     for shift, ink in ((1, (0, 0, 0)), (0, colour)):
         corner = (at[0] + shift, at[1] + shift)
         cv2.putText(rgb, text, corner, cv2.FONT_HERSHEY_SIMPLEX, 0.45, ink, 1, cv2.LINE_AA)

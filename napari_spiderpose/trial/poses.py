@@ -1,27 +1,47 @@
 """The poses of a whole video, with all that is needed to say where their points are."""
 
-from collections.abc import Sequence
+import uuid
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from napari_spiderpose.body.chains import TRUNK_DOF, Pose
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.core.pins import Pin
+from napari_spiderpose.calibration.rig import Calibration
+from napari_spiderpose.core.pins import Pin, Remedy
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.confidence import DOUBT
 from napari_spiderpose.engine.floor import levelled_trunks, levelling_by_feet
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.sweep import Step
+from napari_spiderpose.engine.view import Source
+from napari_spiderpose.trial.layout import POSE_ARRAYS
 from napari_spiderpose.video.base import Video
 
 # In leg lengths. Further than this beyond the edge, a point would be a guess that looks measured.
 _BEYOND_EDGE = 0.05
 
+_Source = TypeVar("_Source", bound=Source)
+
 
 @dataclass(frozen=True, eq=False)
 class Poses:
-    """A row for every frame of the video, NaN where there is no animal."""
+    """A row for every frame of the video, NaN where there is no animal.
+
+    Attributes
+    ----------
+    pins, remedies
+        Those that the poses obey.
+    unspread
+        The frames and chains that were corrected, but whose neighbours in time have yet to follow.
+    run
+        Tells this run's files from another's.
+    calibration
+        As it was given, before any floor was found.
+    """
 
     preparation: Preparation
     settings: Settings
@@ -34,6 +54,11 @@ class Poses:
     error_px: np.ndarray
     n_views: np.ndarray
     checks: list[str] = field(default_factory=list)
+    remedies: tuple[Remedy, ...] = ()
+    unspread: frozenset[tuple[int, int]] = frozenset()
+    is_whole: bool = False
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    calibration: Calibration | None = None
 
     @classmethod
     def empty(
@@ -56,8 +81,28 @@ class Poses:
 
     @property
     def tracked(self) -> np.ndarray:
-        """The frames that have a pose."""
-        return np.flatnonzero(np.isfinite(self.trunk[:, 0]))
+        """The frames that have a pose, and are not marked unusable."""
+        return np.flatnonzero(np.isfinite(self.trunk[:, 0]) & ~self.unusable)
+
+    @cached_property
+    def unusable(self) -> np.ndarray:
+        """Marks (T,) the frames whose poses are kept, but neither shown nor reported."""
+        marked = np.zeros(len(self.trunk), bool)
+        for remedy in self.remedies:
+            marked[remedy.start : remedy.stop] |= remedy.kind == "unusable"
+        return marked
+
+    def with_pins(self, pins: Sequence[Pin]) -> "Poses":
+        """Give the same poses, with these pins in the energy of any frame that is fitted again."""
+
+        def pinned(source: _Source) -> _Source:
+            return replace(source, pins=[pin for pin in pins if pin.view == source.name])
+
+        ready = self.preparation
+        ready = replace(
+            ready, sources=[*map(pinned, ready.sources)], views=[*map(pinned, ready.views)]
+        )
+        return replace(self, preparation=ready, pins=list(pins))
 
     def in_units(self, fps: float | None, px_per_mm: float | None) -> "Poses":
         """Give the same poses with another capture rate and scale."""
@@ -73,8 +118,8 @@ class Poses:
             return self
         feet = np.where(sure[..., None], self.world_points()[:, tips], np.nan)
         levelling = levelling_by_feet(feet, self.animal.leg_length, in_order=True)
-        trunk = self.trunk.copy()
-        trunk[self.tracked] = levelled_trunks(trunk[self.tracked], levelling)
+        trunk, known = self.trunk.copy(), np.isfinite(self.trunk[:, 0])
+        trunk[known] = levelled_trunks(trunk[known], levelling)
         return replace(self, preparation=self.preparation.levelled(levelling), trunk=trunk)
 
     def record(self, step: Step) -> None:
@@ -87,11 +132,21 @@ class Poses:
             # Last, because another thread takes a trunk as the sign that the row is whole.
             self.trunk[step.frame] = step.pose.trunk
 
+    def rows(self, frames: np.ndarray | int) -> dict[str, np.ndarray]:
+        """Copy all that is known of some frames."""
+        return {name: getattr(self, name)[frames].copy() for name in POSE_ARRAYS}
+
+    def put(self, frames: np.ndarray | int, rows: Mapping[str, np.ndarray]) -> None:
+        """Put `rows` back, the trunk last, as in `record`."""
+        self.visited[frames] = True
+        for name in POSE_ARRAYS:
+            getattr(self, name)[frames] = rows[name]
+
     def pose(self, frame: int) -> Pose | None:
         """Give one frame's pose."""
         if not 0 <= frame < len(self.trunk) or np.isnan(self.trunk[frame, 0]):
             return None
-        return Pose(self.trunk[frame], self.angles[frame])
+        return None if self.unusable[frame] else Pose(self.trunk[frame], self.angles[frame])
 
     def world_points(self) -> np.ndarray:
         """Give every frame's keypoints, shaped (T, n_keypoints, 3)."""

@@ -1,61 +1,240 @@
-"""Writing a run's folder, without ever replacing a result unasked."""
+"""Writing a trial's folder, so that a kill or a full disk at any moment leaves it whole."""
 
+import itertools
 import json
-import os
-import re
-import tempfile
+import shutil
+import time
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import ExitStack, closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from napari_spiderpose.calibration.pinhole import PinholeCamera
+import numpy as np
+
+from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.calibration.rig import Calibration
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
-from napari_spiderpose.formats.anipose import write_pose3d
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.passes import Bookmark
 from napari_spiderpose.formats.calibration import write_calibration
-from napari_spiderpose.formats.deeplabcut import write_pose2d
 from napari_spiderpose.formats.pins import read_pins, write_pins
-from napari_spiderpose.trial.angles import angle_table
+from napari_spiderpose.trial import caches, folders, layout
+from napari_spiderpose.trial.corrections import Corrections, pin_values
+from napari_spiderpose.trial.links import file_digest, link_to
 from napari_spiderpose.trial.overlay import write_overlay
 from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.records import (
+    CorrectionsFile,
+    Header,
+    NewerFormatError,
+    Record,
+    is_trial_folder,
+    read_record,
+    read_stored,
+)
 from napari_spiderpose.trial.summary import summarise
-from napari_spiderpose.trial.tables import points_2d, points_3d
+from napari_spiderpose.trial.tables import write_tables
+from napari_spiderpose.video.base import Video
 
-FORMAT = 1
-SETTINGS_FILE, ANGLES_FILE, PINS_FILE = "settings.json", "angles.csv", "pins.csv"
-POSE3D_FILE = "pose3d.csv"
-# Not "calibration.toml": results may well be saved beside the user's own.
-CAMERAS_FILE = "cameras_used.toml"
-_RESULTS = (SETTINGS_FILE, ANGLES_FILE, POSE3D_FILE, CAMERAS_FILE, "pose2d_*.csv", "overlay_*.mp4")
+CHECKPOINT_S = 0.5
+"""The least time between checkpoints."""
 
-
-class ResultExistsError(SpiderPoseError):
-    """The folder holds a result, and nobody asked to replace it."""
+# Checkpoints are further apart if need be, so that they take no more than this share of the time.
+_CHECKPOINT_SHARE = 0.025
+_WORK = (layout.SETTINGS_FILE, layout.POSES_FILE, layout.PINS_FILE, layout.CORRECTIONS_FILE)
 
 
-def check_folder(folder: Path, pins: Sequence[Pin], *, overwrite: bool) -> None:
-    """Refuse a folder that `save` would refuse, before the work is done. Nothing is created."""
-    try:
-        nearest = next(p for p in (folder, *folder.absolute().parents) if p.exists())
-        with tempfile.TemporaryFile(dir=nearest):
-            pass
-    except OSError as error:
-        raise SpiderPoseError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another."
-        ) from error
-    taken = [path.name for pattern in _RESULTS for path in folder.glob(pattern)]
-    if _must_write_pins(folder, pins) and (folder / PINS_FILE).exists():
-        taken.append(PINS_FILE)
-    if taken and not overwrite:
-        raise ResultExistsError(
-            f"{folder} already holds a result ({', '.join(taken)}). Choose another folder, or ask "
-            "to replace it (--overwrite, or overwrite=True in Python)."
-        )
+class TrialFolder:
+    """Takes the lock at its first write, and holds it until it is closed.
+
+    Make it before reading the folder: it refuses to write over what changed in between.
+
+    Attributes
+    ----------
+    understood
+        The files of corrections whose whole content the trial has taken in. Any other is copied
+        aside before it is replaced.
+    disowns_pins
+        Whether the folder's pins are another video's, and must go even if the trial has none.
+    cached_run
+        The run whose preparation the folder holds.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.understood: set[str] = set()
+        self.disowns_pins, self.cached_run = False, ""
+        self._lock: ExitStack | None = None
+        self._stamps = self._look()
+        self._due = 0.0
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time for a checkpoint."""
+        return time.monotonic() >= self._due
+
+    @property
+    def has_record(self) -> bool:
+        """Whether the folder is a trial already."""
+        return (self.path / layout.SETTINGS_FILE).exists()
+
+    def claim(self) -> None:
+        """Become the folder's only writer."""
+        if self._lock is not None:
+            return
+        with ExitStack() as stack:
+            stack.enter_context(folders.locked(self.path))
+            if self._look() != self._stamps:
+                raise folders.FolderBusyError(
+                    f"Another program has changed {self.path} since it was opened here. Open it "
+                    "again, or save to another folder."
+                )
+            folders.clear_drafts(self.path)
+            self._lock = stack.pop_all()
+
+    def close(self) -> None:
+        """Let others write."""
+        if self._lock is not None:
+            self._stamps = self._look()
+            self._lock.close()
+            self._lock = None
+
+    def begin(
+        self,
+        videos: Sequence[Video],
+        settings: Settings,
+        animal: Individual,
+        calibration: Calibration | None,
+        corrections: Corrections,
+    ) -> None:
+        """Make an empty folder a trial that can be opened, though nothing is tracked yet."""
+        self.claim()
+        # Pins go first, so that whatever opens has them. Alone, they pass for no result.
+        self._write_pins(corrections.pins)
+        _write_record(self.path, _record(self.path, videos, settings, animal))
+        self._write_calibration(calibration)
+        self.write_corrections(corrections)
+
+    def write_corrections(self, corrections: Corrections) -> None:
+        """Store pins and remedies."""
+        self.claim()
+        self._write_pins(corrections.pins)
+        path = self.path / layout.CORRECTIONS_FILE
+        extra = CorrectionsFile(given_pins=[*corrections.given], remedies=[*corrections.remedies])
+        text = extra.model_dump_json(indent=1).encode() + b"\n"
+        with folders.writing(self.path):
+            if not path.exists() or path.read_bytes() != text:
+                self._make_way(path)
+                with atomic_path(path) as draft:
+                    draft.write_bytes(text)
+        self.understood.add(path.name)
+        if (saved := self._saved_record()) and saved.corrections_digest != corrections.digest:
+            self._outdate(saved)
+
+    def checkpoint(self, poses: Poses, bookmark: Bookmark | None) -> None:
+        """Store the poses so far, and what is needed to go on from them."""
+        self.claim()
+        began, record = time.monotonic(), _record_of(self.path, poses)
+        if self.cached_run != poses.run:
+            self._write_calibration(poses.calibration)
+            caches.write_preparation(self.path, poses)
+            self.cached_run, began = poses.run, time.monotonic()
+        if (saved := self._saved_record()) is not None and saved.files:
+            self._outdate(saved)
+        # Poses that are ahead of the bookmark do no harm: they are tracked again.
+        _write_poses(self.path / layout.POSES_FILE, poses, record)
+        if bookmark is not None:
+            caches.write_bookmark(self.path, poses.run, bookmark)
+        if saved is None or not (saved.files or saved == record):
+            _write_record(self.path, record)
+        now = time.monotonic()
+        self._due = now + max(CHECKPOINT_S, (now - began) / _CHECKPOINT_SHARE) * bool(CHECKPOINT_S)
+
+    def save(
+        self, poses: Poses, corrections: Corrections, *, overlay: bool, progress: Progress
+    ) -> list[Path]:
+        """Write the tables and perhaps overlay videos, after a checkpoint, and list the files."""
+        self.claim()
+        views = poses.preparation.sources if overlay else []
+        overlays = [f"overlay_{folders.file_safe(view.name)}.mp4" for view in views]
+        tables: list[str] = []
+
+        def write(drafts: Path) -> None:
+            tables.extend(write_tables(poses, drafts))
+            facts = {
+                "summary": summarise(poses),
+                "files": tables + overlays,
+                "finished": poses.is_whole and not poses.unspread,
+                "corrections_digest": corrections.digest,
+            }
+            _write_record(drafts, _record_of(self.path, poses).model_copy(update=facts))
+
+        # Files move in by name, so the record comes after the tables that it vouches for.
+        folders.replace_results(self.path, write, layout.SETTINGS_FILE, layout.TABLES)
+        if poses.is_whole:
+            (self.path / layout.PASSES_CACHE).unlink(missing_ok=True)
+        for view, name in enumerate(overlays):
+            write_overlay(self.path / name, poses, view, progress)
+        pins = [layout.PINS_FILE] * bool(corrections.pins)
+        return [self.path / name for name in (*tables, *pins, layout.SETTINGS_FILE, *overlays)]
+
+    def _look(self) -> list[tuple[int, int] | None]:
+        stamps: list[tuple[int, int] | None] = [None] * len(_WORK)
+        for i, name in enumerate(_WORK):
+            with suppress(OSError):
+                status = (self.path / name).stat()
+                stamps[i] = status.st_mtime_ns, status.st_size
+        return stamps
+
+    def _saved_record(self) -> Record | None:
+        try:
+            return read_record(self.path / layout.SETTINGS_FILE)
+        except SpiderPoseError:
+            return None
+
+    def _outdate(self, saved: Record) -> None:
+        """Say that the work has moved on from the tables."""
+        if saved.finished:
+            facts = {"finished": False, "format": layout.FORMAT}
+            _write_record(self.path, saved.model_copy(update=facts))
+
+    def _write_calibration(self, calibration: Calibration | None) -> None:
+        if calibration is not None:
+            write_calibration(self.path / layout.CALIBRATION_FILE, calibration)
+
+    def _write_pins(self, pins: Sequence[Pin]) -> None:
+        """Leave a table that says the same as it was typed, and a stranger's if we have no pins."""
+        path = self.path / layout.PINS_FILE
+        if holds_pins(path, pins):
+            self.understood.add(path.name)
+        elif pins or self.disowns_pins or path.name in self.understood:
+            self._make_way(path)
+            write_pins(path, pins)
+            self.understood.add(path.name)
+
+    def _make_way(self, path: Path) -> None:
+        if path.exists() and path.name not in self.understood:
+            copies = (path.with_stem(f"{path.stem}_before_{n}") for n in itertools.count(1))
+            with folders.writing(self.path):
+                shutil.copyfile(path, next(copy for copy in copies if not copy.exists()))
+
+
+def check_trial_folder(folder: Path, pins: Sequence[Pin], *, overwrite: bool) -> None:
+    """Refuse a folder that holds a result or other pins, unless asked. Nothing is created."""
+    clashes = bool(pins) and not holds_pins(folder / layout.PINS_FILE, pins)
+    taken = [*layout.RESULTS, *[layout.PINS_FILE] * clashes]
+    folders.check_folder(folder, taken, overwrite=overwrite)
+    if is_trial_folder(folder):
+        try:
+            read_stored(folder)
+        except NewerFormatError:
+            raise
+        except SpiderPoseError:
+            pass  # What is damaged may be replaced.
 
 
 def save(
@@ -66,104 +245,68 @@ def save(
     overwrite: bool = False,
     progress: Progress = quietly,
 ) -> list[Path]:
-    """Write the tables, the settings and perhaps an overlay video, and list them."""
-    check_folder(folder, poses.pins, overwrite=overwrite)
+    """Write a run that has no folder of its own as a trial, and list the files."""
+    corrections = Corrections(given=tuple(poses.pins), remedies=poses.remedies)
+    with closing(TrialFolder(folder)) as store:
+        check_trial_folder(folder, poses.pins, overwrite=overwrite)
+        store.write_corrections(corrections)
+        store.checkpoint(poses, None)
+        return store.save(poses, corrections, overlay=overlay, progress=progress)
+
+
+def holds_pins(path: Path, pins: Sequence[Pin]) -> bool:
+    """Tell whether a table, perhaps the user's own, says just what these pins do."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        earlier = _files_of_earlier_run(folder)
-        # All is written aside first, so that a full disk cannot leave a mix of two runs.
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as drafts:
-            names = _write_tables(poses, Path(drafts), folder, overlay=overlay)
-            written = [(Path(drafts) / name).replace(folder / name) for name in names]
-        for path in earlier.difference(written):
-            path.unlink(missing_ok=True)
-    except OSError as error:
-        raise SpiderPoseError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another."
-        ) from error
-    for view, name in enumerate(_overlay_names(poses) if overlay else []):
-        write_overlay(folder / name, poses, view, progress)
-        written.append(folder / name)
-    return written
-
-
-def _write_tables(poses: Poses, drafts: Path, folder: Path, *, overlay: bool) -> list[str]:
-    names = [f"pose2d_{_file_safe(view.name)}.csv" for view in poses.preparation.sources]
-    for view, name in enumerate(names):
-        write_pose2d(drafts / name, poses.animal.plan.keypoints, *points_2d(poses, view))
-    if len(names) > 1:
-        write_pose3d(drafts / POSE3D_FILE, poses.animal.plan.keypoints, *points_3d(poses))
-        names.append(POSE3D_FILE)
-    if poses.settings.calibration is not None:
-        write_calibration(drafts / CAMERAS_FILE, _cameras_used(poses))
-        names.append(CAMERAS_FILE)
-    with atomic_path(drafts / ANGLES_FILE) as draft:
-        table = angle_table(poses)
-        decimals = {column: 9 if column == "time_s" else 3 for column in table}
-        table.round(decimals).to_csv(draft, na_rep="NaN", lineterminator="\n")
-    record = _record(poses, folder) | {"files": names + _overlay_names(poses) * overlay}
-    with atomic_path(drafts / SETTINGS_FILE) as draft:
-        draft.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
-    if _must_write_pins(folder, poses.pins):
-        write_pins(drafts / PINS_FILE, poses.pins)
-        names.append(PINS_FILE)
-    return [*names, ANGLES_FILE, SETTINGS_FILE]
-
-
-def _cameras_used(poses: Poses) -> Calibration:
-    """Give the cameras in the results' own world, named for their views."""
-    cameras = [
-        replace(source.camera, name=source.name)
-        for source in poses.preparation.sources
-        if isinstance(source.camera, PinholeCamera)
-    ]
-    return Calibration(cameras, {"floor": True})
-
-
-def _record(poses: Poses, folder: Path) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "written_by": f"napari-spiderpose {version('napari-spiderpose')}",
-        "videos": [_relative(video.path, folder) for video in poses.videos],
-        "settings": poses.settings.model_dump(mode="json"),
-        "n_pins": len(poses.pins),
-        "summary": summarise(poses),
-        "traits": dict(poses.animal.traits),
-        "body": poses.animal.plan.model_dump(mode="json"),
-    }
-
-
-def _relative(path: Path | None, folder: Path) -> str | None:
-    if path is None:
-        return None
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # On another Windows drive.
-        return str(path)
-
-
-def _overlay_names(poses: Poses) -> list[str]:
-    return [f"overlay_{_file_safe(view.name)}.mp4" for view in poses.preparation.sources]
-
-
-def _file_safe(name: str) -> str:
-    return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)
-
-
-def _must_write_pins(folder: Path, pins: Sequence[Pin]) -> bool:
-    """Tell whether there are pins that the folder's own file, perhaps the user's, lacks."""
-    try:
-        stored = read_pins(folder / PINS_FILE)
+        stored = read_pins(path) if path.exists() else []
     except SpiderPoseError:
-        stored = []
-    ours, theirs = ({(p.frame, p.keypoint.casefold(), p.x, p.y) for p in q} for q in (pins, stored))
-    return bool(ours) and ours != theirs
+        return False
+    return sorted(map(pin_values, stored)) == sorted(map(pin_values, pins))
 
 
-def _files_of_earlier_run(folder: Path) -> set[Path]:
-    """Find the files that an earlier run says it wrote. Any others are the user's."""
-    try:
-        listed = list(json.loads((folder / SETTINGS_FILE).read_bytes())["files"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-    return {path for pattern in _RESULTS for path in folder.glob(pattern) if path.name in listed}
+def _record(
+    folder: Path, videos: Sequence[Video], settings: Settings, animal: Individual
+) -> Record:
+    links, digest = [link_to(video, folder) for video in videos], ""
+    with suppress(OSError):
+        digest = file_digest(Path(settings.calibration)) if settings.calibration else ""
+    return Record(
+        format=layout.FORMAT,
+        written_by=f"napari-spiderpose {version('napari-spiderpose')}",
+        videos=[link.path for link in links],
+        settings=settings,
+        finished=False,
+        calibration_digest=digest,
+        traits=dict(animal.traits),
+        body=animal.plan,
+        video_marks=[link.model_copy(update={"path": None}) for link in links],
+    )
+
+
+def _record_of(folder: Path, poses: Poses) -> Record:
+    record = _record(folder, poses.videos, poses.settings, poses.animal)
+    return record.model_copy(update={"run": poses.run, "n_pins": len(poses.pins)})
+
+
+def _write_record(folder: Path, record: Record) -> None:
+    tree = record.model_dump(mode="json", exclude={"video_marks": {"__all__": {"path"}}})
+    with atomic_path(folder / layout.SETTINGS_FILE) as draft:
+        draft.write_text(json.dumps(tree, indent=2) + "\n", encoding="utf-8")
+
+
+def _write_poses(path: Path, poses: Poses, record: Record) -> None:
+    levelling = poses.preparation.levelling
+    header = Header(
+        format=layout.FORMAT,
+        record=record,
+        is_whole=poses.is_whole,
+        pins=list(poses.pins),
+        remedies=list(poses.remedies),
+        unspread=sorted(poses.unspread),
+        checks=poses.checks,
+        levelling=None if levelling is None else levelling.tolist(),
+    )
+    frames = np.flatnonzero(poses.visited)
+    arrays: dict[str, Any] = poses.rows(frames)
+    text = json.dumps(header.model_dump(mode="json")).encode()
+    with atomic_path(path) as draft:
+        np.savez(draft, header=np.frombuffer(text, np.uint8), frames=frames, **arrays)

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_spiderpose.trial.doubts import doubtful_stretches, unsupported_legs
 from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.recording import explain_rate, video_warnings
 
 _MOST_LISTED = 20
 
@@ -55,7 +56,7 @@ def _inputs(poses: Poses) -> Iterator[str]:
     offsets = {source.name: source.footage.offset for source in ready.sources}
     if ignored := sum(p.frame - offsets.get(p.view, 0) not in ready.frames for p in poses.pins):
         yield f"{ignored} pins lie outside the tracked frames, and were not used."
-    if settings.fps is None:
-        yield "No capture rate was given, so time is in frames only."
+    yield from video_warnings(poses.videos)
+    yield explain_rate(poses.videos, settings.fps)
     if settings.px_per_mm is None and settings.calibration is None:
         yield "No scale was given, so positions are in pixels only."

@@ -1,7 +1,19 @@
-"""A run's points as the arrays that tables and files are made from."""
+"""A run's points as arrays, and as the tables of its folder."""
+
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from napari_spiderpose.calibration.pinhole import PinholeCamera
+from napari_spiderpose.calibration.rig import Calibration
+from napari_spiderpose.core.files import atomic_path
+from napari_spiderpose.formats.anipose import write_pose3d
+from napari_spiderpose.formats.calibration import write_calibration
+from napari_spiderpose.formats.deeplabcut import write_pose2d
+from napari_spiderpose.trial.angles import angle_table
+from napari_spiderpose.trial.folders import file_safe
+from napari_spiderpose.trial.layout import ANGLES_FILE, CAMERAS_FILE, POSE3D_FILE
 from napari_spiderpose.trial.poses import Poses
 
 
@@ -34,3 +46,31 @@ def points_3d(poses: Poses) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndar
         poses.n_views * mask,
         poses.likelihood * mask,
     )
+
+
+def write_tables(poses: Poses, folder: Path) -> list[str]:
+    """Write the points, the angles and any cameras, and name the files."""
+    names = [f"pose2d_{file_safe(view.name)}.csv" for view in poses.preparation.sources]
+    for view, name in enumerate(names):
+        write_pose2d(folder / name, poses.animal.plan.keypoints, *points_2d(poses, view))
+    if len(names) > 1:
+        write_pose3d(folder / POSE3D_FILE, poses.animal.plan.keypoints, *points_3d(poses))
+        names.append(POSE3D_FILE)
+    if poses.settings.calibration is not None:
+        write_calibration(folder / CAMERAS_FILE, _cameras_used(poses))
+        names.append(CAMERAS_FILE)
+    with atomic_path(folder / ANGLES_FILE) as draft:
+        table = angle_table(poses)
+        decimals = {column: 9 if column == "time_s" else 3 for column in table}
+        table.round(decimals).to_csv(draft, na_rep="NaN", lineterminator="\n")
+    return [*names, ANGLES_FILE]
+
+
+def _cameras_used(poses: Poses) -> Calibration:
+    """Give the cameras in the results' own world, named for their views."""
+    cameras = [
+        replace(source.camera, name=source.name)
+        for source in poses.preparation.sources
+        if isinstance(source.camera, PinholeCamera)
+    ]
+    return Calibration(cameras, {"floor": True})

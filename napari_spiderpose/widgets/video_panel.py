@@ -11,6 +11,7 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.trial.recording import explain_rate, video_warnings
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.video.reader import open_video
 from napari_spiderpose.widgets import forms
@@ -37,23 +38,30 @@ class VideoPanel:
         self.layer = ComboBox(choices=self._choices, tooltip="The video to track.")
         self.fps = forms.optional_number("fps", "Capture rate", "fps", 2)
         self.px_per_mm = forms.optional_number("px_per_mm", "Scale", "px/mm", 3)
+        self.note = forms.paragraph()
         self.first = SpinBox(tooltip="The first frame to track.")
         self.last = SpinBox(tooltip="The last frame to track.")
         browse = forms.button("Open…", "Open a video file. Dropping one on napari works too.")
+        stills = forms.button("Stills…", "Open a folder of numbered pictures as a video.")
         draw = forms.button("Draw region", "Drag a rectangle to leave out walls and clutter.")
         whole = forms.button("Whole picture", "Remove the region.")
         frames = forms.row(self.first, self.last, label="Frames")
         self.form = forms.column(
-            forms.row(forms.narrow(self.layer), browse),
+            forms.row(forms.narrow(self.layer), browse, stills),
             forms.column(self.fps, self.px_per_mm, frames, labels=True),
+            self.note,
             forms.row(draw, whole),
             self.cameras.form,
         )
-        browse.max_width = 70
+        browse.max_width = stills.max_width = 70
         browse.clicked.connect(self._browse)
+        stills.clicked.connect(self._browse_stills)
         draw.clicked.connect(self.region.draw)
         whole.clicked.connect(self.region.remove)
         self.layer.changed.connect(self.refresh)
+        self.fps.changed.connect(self._explain)
+        self.cameras.changed.connect(self._explain)
+        self.note.visible = False
         self.region.changed.connect(self._announce)
         for box in (self.first, self.last):
             box.native.setKeyboardTracking(False)
@@ -124,6 +132,8 @@ class VideoPanel:
         if self._shown is not None and UNITS_KEY in self._shown.metadata:
             # What the user typed holds for their rig's next video, but a sample's units do not.
             self.fps.value = self.px_per_mm.value = 0
+        elif self.video is not None and self.video.capture_rate:
+            self.fps.value = 0
         self._shown, self.video = layer, None if layer is None else video_of(layer)
         with self.changed.blocked():
             self.region.remove()
@@ -132,7 +142,19 @@ class VideoPanel:
                 self.first.value, self.last.value = 0, self.video.n_frames - 1
                 if units := layer.metadata.get(UNITS_KEY):
                     self.fps.value, self.px_per_mm.value = units
+                elif self.video.capture_rate:
+                    self.fps.value = self.video.capture_rate.fps
+                # Poses are drawn in pixels, but another plugin may have placed its layer in mm.
+                layer.scale, layer.translate = (1, 1, 1), (0, 0, 0)
+        self._explain()
         self.chosen.emit()
+
+    def _explain(self) -> None:
+        """Say where the capture rate came from, and what is wrong with the recordings."""
+        lines = video_warnings(self.videos)
+        if rates := [video.capture_rate for video in self.videos if video.capture_rate]:
+            lines.insert(0, explain_rate(self.videos, self.fps.value or rates[0].fps))
+        self.note.value, self.note.visible = "\n".join(lines), bool(lines)
 
     def _choices(self, _: object = None) -> list[tuple[str, Image]]:
         images = (layer for layer in self._viewer.layers if isinstance(layer, Image))
@@ -144,4 +166,8 @@ class VideoPanel:
     def _browse(self) -> None:
         mode = FileDialogMode.EXISTING_FILE
         if path := show_file_dialog(mode, "Open a video", filter=VIDEO_FILES):
+            self.open(str(path))
+
+    def _browse_stills(self) -> None:
+        if path := show_file_dialog(FileDialogMode.EXISTING_DIRECTORY, "Open a folder of stills"):
             self.open(str(path))

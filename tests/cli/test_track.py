@@ -28,7 +28,7 @@ def test_a_range_of_frames_gives_a_row_for_every_frame(walk_file, tmp_path, caps
     angles = pd.read_csv(out / "angles.csv")
     assert len(angles) == 36 and angles["time_s"].isna().all()
     stored = json.loads((out / "settings.json").read_text())
-    assert (stored["format"], stored["settings"]["frames"]) == (1, [4, 30])
+    assert (stored["format"], stored["settings"]["frames"]) == (2, [4, 30])
     assert (out / stored["videos"][0]).samefile(walk_file)
     with open_video(out / "overlay_walk é 1.mp4") as overlay:
         assert overlay.n_frames == 26 and overlay.is_colour

@@ -38,6 +38,15 @@ class Backlog:
             self._records[step.frame] = Record(step.frame, step.pose, sights, step.tried, tips)
             self._waiting.add(step.frame)
 
+    def revise(self, step: Step) -> None:
+        """Review a frame that is held from a corrected pose, and with the pins that it now has."""
+        if (record := self._records.get(step.frame)) and step.pose and step.rating:
+            sights = [PackedSight(view) for view in step.seen] or record.sights
+            tips = step.rating.likelihood[:, -1]
+            self._records[step.frame] = replace(
+                record, pose=step.pose, sights=sights, likelihood=tips
+            )
+
     def settle(self, report: Callable[[float], None]) -> Iterator[Step]:
         """Review what is held. `report` gets the share done; if it raises, nothing is lost."""
         frames = np.array(sorted(self._records))

@@ -4,7 +4,8 @@ from functools import partial
 from pathlib import Path
 
 from napari_spiderpose.trial.checks import check_tracking
-from napari_spiderpose.trial.saving import ResultExistsError, save
+from napari_spiderpose.trial.folders import ResultExistsError
+from napari_spiderpose.trial.saving import save
 from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
