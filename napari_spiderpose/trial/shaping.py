@@ -1,7 +1,7 @@
 """Making a body from a stick spider that the user has shaped over their animal.
 
-One picture shows where each joint is, but not how high. So the legs keep the arch of the body that
-the figure came from, and each segment is stretched until it looks as long as it was drawn.
+One picture shows where each joint is, but not how high. So each segment keeps its slope, from the
+fit or else from the body's resting pose, and is stretched until it looks as long as it was drawn.
 """
 
 import re
@@ -16,6 +16,7 @@ from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.body.plan import SIDES, BodyPlan
 from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
 from napari_spiderpose.core.files import atomic_path
+from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.trial.stick import Stick
 
 _LEAST_STEEPNESS = 0.7
@@ -26,21 +27,24 @@ _Points = dict[str, complex]
 _SIZES = ("length_mm", "width_mm", "height_mm")
 
 
-def shaped_body(stick: Stick, name: str, *, px_per_mm: float | None = None) -> BodyPlan:
+def shaped_body(
+    stick: Stick, name: str, *, px_per_mm: float | None = None, ready: Preparation | None = None
+) -> BodyPlan:
     """Give the figure's body with the figure's proportions, left and right averaged.
 
     Without a scale, the typical segment keeps its length in millimetres: only proportions matter.
+    `ready` is the fit that the figure came from, if any.
     """
     if stick.steepness < _LEAST_STEEPNESS:
         raise SpiderPoseError(
             "This view is from the side, which hides the legs' lengths. "
             "Shape the stick spider in a view from above or below."
         )
-    plan, resting = stick.plan, Individual(stick.plan)
+    plan = stick.plan
     drawn = _from_trunk(plan, stick.xy)
-    usual = _from_trunk(plan, resting.keypoint_positions(resting.standing())[:, :2])
+    shown = _shown_shares(stick, ready)
     _check_lengths(plan, drawn)
-    ratios = [_stretches(plan, number, drawn, usual) for number in range(1, len(plan.legs) + 1)]
+    ratios = [_stretches(plan, number, drawn, shown) for number in range(1, len(plan.legs) + 1)]
     px_per_unit = float(np.nanmedian(ratios))
     growth = 1.0 if px_per_mm is None else px_per_unit / px_per_mm
     drawn = {point: xy / px_per_unit * growth for point, xy in drawn.items()}
@@ -97,14 +101,34 @@ def _pair(plan: BodyPlan, number: int, points: _Points) -> np.ndarray:
     return legs[np.isfinite(legs).all(axis=1)]
 
 
-def _stretches(plan: BodyPlan, number: int, drawn: _Points, usual: _Points) -> np.ndarray:
+def _shown_shares(stick: Stick, ready: Preparation | None) -> dict[str, float]:
+    """Give the share of each segment's length that shows from above, by the point that ends it."""
+    plan, resting = stick.plan, Individual(stick.plan)
+    shares = _level_shares(resting.keypoint_positions(resting.standing()))
+    if ready is not None and (ready.start_frame, ready.animal.plan) == (stick.frame, plan):
+        fitted = _level_shares(ready.animal.keypoint_positions(ready.start_pose))
+        # The fit says nothing of a segment whose both ends had to be dragged elsewhere.
+        is_redrawn = (stick.tolerance_px[1:] == 0) & (stick.tolerance_px[:-1] == 0)
+        shares = np.where(is_redrawn | np.isnan(fitted), shares, fitted)
+    return dict(zip(plan.keypoints[1:], shares.tolist(), strict=True))
+
+
+def _level_shares(xyz: np.ndarray) -> np.ndarray:
+    steps = np.diff(xyz, axis=0)
+    return np.linalg.norm(steps[:, :2], axis=1) / np.linalg.norm(steps, axis=1).clip(1e-12)
+
+
+def _stretches(plan: BodyPlan, number: int, drawn: _Points, shown: dict[str, float]) -> np.ndarray:
     """Give the pixels drawn for each of a pair's millimetres, by segment. NaN for a lost pair."""
-    legs, expected = _pair(plan, number, drawn), np.abs(np.diff(_pair(plan, number, usual)[0]))
-    if not len(legs):
-        return np.full(len(expected), np.nan)
-    seen = np.maximum(np.abs(np.diff(legs)).mean(axis=0), _SHORTEST_PX)
-    is_shown = expected > _LEAST_SHOWN * np.array(plan.legs[number - 1].length_mm)
-    return np.where(is_shown, seen / np.maximum(expected, 1e-9), seen.sum() / expected.sum())
+    legs = [plan.leg_points(f"{side}{number}") for side in SIDES]
+    legs = [points for points in legs if np.isfinite(drawn[points[0]])]
+    if not legs:
+        return np.full(len(plan.segments), np.nan)
+    seen = np.abs(np.diff([[drawn[point] for point in points] for points in legs]))
+    shares = np.array([[shown[point] for point in points[1:]] for points in legs])
+    seen, shares = seen.mean(axis=0).clip(_SHORTEST_PX), shares.mean(axis=0).clip(1e-9)
+    expected = shares * plan.legs[number - 1].length_mm
+    return np.where(shares > _LEAST_SHOWN, seen / expected, seen.sum() / expected.sum())
 
 
 def _shape_trunk(tables: dict[str, Any], drawn: _Points) -> None:

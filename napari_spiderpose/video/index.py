@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import av
 import numpy as np
+from av.container import InputContainer
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.video import limits
@@ -23,6 +24,7 @@ from napari_spiderpose.video.truncation import cut_short_error, cut_short_warnin
 
 _CAPTURE_TAG = "com.android.capture.fps"
 _N_PROBED = 12
+_CHUNK_HEADER_BYTES = 8
 
 
 class Keyframe(NamedTuple):
@@ -110,15 +112,40 @@ def build_index(path: Path) -> FrameIndex:
     )
 
 
-def _list_packets(
-    container: av.container.InputContainer, stream: av.VideoStream, path: Path
-) -> list[_Packet]:
-    packets = [
-        _Packet((p.pos, p.size), p.pts, p.dts, p.is_keyframe, not p.is_discard, not p.is_corrupt)
-        for p in itertools.islice(read_packets(container, stream), limits.MAX_FRAMES + 1)
-    ]
+def _list_packets(container: InputContainer, stream: av.VideoStream, path: Path) -> list[_Packet]:
+    stored = map(
+        _described, itertools.islice(read_packets(container, stream), limits.MAX_FRAMES + 1)
+    )
+    packets = list(itertools.islice(stored, _N_PROBED))
+    if packets and packets == (listed := _list_from_table(container, stream, path))[:_N_PROBED]:
+        return listed
+    packets += stored
     limits.check_count(path, len(packets))
     return packets
+
+
+def _list_from_table(
+    container: InputContainer, stream: av.VideoStream, path: Path
+) -> list[_Packet]:
+    """List a whole avi of independent frames from its own table, and any other file not at all.
+
+    High-speed cameras export gigabytes of such frames, which would take minutes to read through.
+    """
+    if container.format.name != "avi" or not stream.codec_context.codec.intra_only:
+        return []
+    entries = stream.index_entries
+    limits.check_count(path, len(entries))
+    if len(entries) != stream.frames or is_cut_short(path):
+        return []
+    # The table points at each chunk's header, and a packet at the pixels after it.
+    return [
+        _Packet((e.pos + _CHUNK_HEADER_BYTES, e.size), e.timestamp, e.timestamp, True, True, True)
+        for e in entries
+    ]
+
+
+def _described(p: av.Packet) -> _Packet:
+    return _Packet((p.pos, p.size), p.pts, p.dts, p.is_keyframe, not p.is_discard, not p.is_corrupt)
 
 
 def _before_the_cut(order: list[int], packets: list[_Packet], is_reordered: bool) -> list[int]:

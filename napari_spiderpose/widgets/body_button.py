@@ -8,6 +8,7 @@ from magicgui.widgets import show_file_dialog
 from psygnal import Signal
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.trial.stick import Stick
 from napari_spiderpose.widgets import forms
 
@@ -19,17 +20,20 @@ class SaveBodyButton:
 
     Parameters
     ----------
-    sticks, px_per_mm
-        Give the figures on show, and the scale if there is one.
+    sticks, px_per_mm, ready
+        Give the figures on show, and the scale and the fit behind them if there are any.
     """
 
     saved = Signal(str)
     failed = Signal(Exception)
 
     def __init__(
-        self, sticks: Callable[[], Sequence[Stick]], px_per_mm: Callable[[], float | None]
+        self,
+        sticks: Callable[[], Sequence[Stick]],
+        px_per_mm: Callable[[], float | None],
+        ready: Callable[[], Preparation | None],
     ) -> None:
-        self._sticks, self._px_per_mm = sticks, px_per_mm
+        self._sticks, self._px_per_mm, self._ready = sticks, px_per_mm, ready
         self.button = forms.button("Save as body…", _PURPOSE)
         self.button.clicked.connect(self._on_clicked)
 
@@ -56,5 +60,6 @@ class SaveBodyButton:
             path = path.with_name(f"{path.name}.toml")
             if path.exists():
                 raise SpiderPoseError(f"{path} exists. Choose it to replace it, or another name.")
-        save_body(shaped_body(stick, path.stem, px_per_mm=self._px_per_mm()), path)
+        plan = shaped_body(stick, path.stem, px_per_mm=self._px_per_mm(), ready=self._ready())
+        save_body(plan, path)
         self.saved.emit(str(path))

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -41,6 +42,16 @@ def test_without_a_scale_an_untouched_figure_gives_its_own_body_even_with_legs_l
         assert ours.length_mm == pytest.approx(theirs.length_mm, rel=1e-3)
         assert ours.base == pytest.approx(theirs.base, abs=1e-3)
     assert "no scale" in shaped.source
+
+
+def test_a_fitted_arch_is_not_taken_for_short_segments():
+    animal = Individual(load_body("dolomedes"))
+    pose = animal.standing()
+    pose.angles[animal.legs, animal.chains.n_segments + 1] += 0.35
+    stick = Stick.at(animal.plan, 4, PX_PER_MM * animal.keypoint_positions(pose)[:, :2])
+    ready = SimpleNamespace(animal=animal, start_frame=4, start_pose=pose)
+    shaped = shaped_body(stick, "a", px_per_mm=PX_PER_MM, ready=ready)
+    assert shaped.legs[2].length_mm == pytest.approx(animal.plan.legs[2].length_mm, rel=1e-3)
 
 
 def test_a_figure_that_shows_no_lengths_is_refused():

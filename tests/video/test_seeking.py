@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from napari_spiderpose.video import decoder, spill
+from napari_spiderpose.video import index as indexing
 from napari_spiderpose.video.reader import open_video
 
 B_FRAMES = {"x264-params": "keyint=12:bframes=3:b-adapt=0:scenecut=0"}
@@ -61,6 +62,13 @@ def test_a_seek_gives_the_frame_that_decoding_in_order_gives(kind, make_video, n
         assert [number_in(grey) for grey in in_order] == list(range(60))
         for index in [*np.random.default_rng(1).permutation(60), *range(59, -1, -1)]:
             np.testing.assert_array_equal(video.grey(index), in_order[index], f"frame {index}")
+
+
+def test_an_uncompressed_avi_is_not_read_through_on_opening(make_video, monkeypatch):
+    path, seen, described = make_video(**KINDS["uncompressed avi"]), [], indexing._described
+    monkeypatch.setattr(indexing, "_described", lambda packet: seen.append(1) or described(packet))
+    assert len(indexing.build_index(path).frame_of_packet) == 60
+    assert len(seen) < 20
 
 
 def test_frames_hidden_by_an_edit_list_are_not_counted(make_video, number_in, no_cache):

@@ -7,7 +7,7 @@ from napari_spiderpose.widgets import body_button
 def test_the_button_saves_the_figure_and_replaces_nothing_unasked(qtbot, tmp_path, monkeypatch):
     monkeypatch.setattr(body_button, "show_file_dialog", lambda *_: str(tmp_path / "mine"))
     sticks, saved, failed = [], [], []
-    saver = body_button.SaveBodyButton(lambda: sticks, lambda: None)
+    saver = body_button.SaveBodyButton(lambda: sticks, lambda: None, lambda: None)
     saver.saved.connect(saved.append)
     saver.failed.connect(failed.append)
     saver.button.native.click()
