@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
@@ -44,7 +44,8 @@ class Journey(Walk):
         self.fps, self.outcome, self.stride_mm = fps, outcome, self.creature.stride_mm
         self.stance_reflexes = record.walker.stance_reflexes
         self._ticks_per_frame = every = record.ticks_per_frame
-        self.states = np.array(record.states[::every])
+        self._states = np.array(record.states)
+        self.states = self._states[::every]
         self.stance = self.states == State.PLANTED
         self.motions = {k: np.array([m[k] for m in record.motions[::every]]) for k in record.motions[0]}
         self._places, self._bends = np.array(record.places), np.array(record.angles)
@@ -63,6 +64,36 @@ class Journey(Walk):
             for table in (self._places, self._bends)
         )
         return Pose(np.array([*place, *trunk_angles(self._turns(tick).as_matrix())]), angles)
+
+    def facts(self) -> dict[str, Any]:
+        """Measure the walk that came about, which on rough ground is not the one intended."""
+        landings = [np.flatnonzero(down[1:] & ~down[:-1]) + 1 for down in self.stance.T]
+        cycles = [(leg, at[0], at[-1], len(at) - 1) for leg, at in enumerate(landings) if len(at) > 1]
+        n_strides = sum(n for *_, n in cycles)
+        planted = [self.stance[first:last, leg] for leg, first, last, _ in cycles]
+        # Measured a stride apart, so that the trunk's bobbing adds nothing.
+        every = min(max(round(self.fps / self.creature.frequency_hz), 1), len(self) - 1)
+        places = self._places[:: self._ticks_per_frame]
+        speed = np.linalg.norm(places[every:] - places[:-every], axis=1).mean() * self.fps / every
+        frequency = n_strides * self.fps / sum(map(len, planted)) if cycles else None
+        return {
+            "capture_fps": self.fps,
+            "frames": len(self),
+            "body": self.creature.animal.plan.name,
+            "leg_length_mm": self.creature.animal.leg_length,
+            "outcome": self.outcome,
+            "speed_mm_s": float(speed),
+            "stride_frequency_hz": frequency,
+            "stride_length_mm": float(speed / frequency) if frequency else None,
+            "duty_factor": float(np.concatenate(planted).mean()) if cycles else None,
+            "stance_reflexes": int(self.stance_reflexes.sum()),
+            "searches": self._count(State.SEARCHING),
+            "slips": self._count(State.SLIPPING),
+            "attributes": self.creature.attributes.model_dump(),
+        }
+
+    def _count(self, state: State) -> int:
+        return int((np.diff((self._states == state).astype(int), axis=0) > 0).sum())
 
 
 class _Record:

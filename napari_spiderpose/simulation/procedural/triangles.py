@@ -5,8 +5,9 @@ trimesh's own queries take a millisecond a call, so this is a compiled tree of b
 """
 
 import numpy as np
-from numba import njit
 from scipy.spatial import KDTree
+
+from napari_spiderpose.core.compiling import brief_kernel, inlined
 
 _Vector = tuple[float, float, float]
 _SEAM = 1e-9  # triangles overlap by this share, so that nothing slips between neighbours
@@ -52,7 +53,7 @@ class TriangleTree:
             boxes[nodes, 1] = np.maximum(boxes[2 * nodes, 1], boxes[2 * nodes + 1, 1])
 
 
-@njit(cache=True, nogil=True)
+@brief_kernel
 def _cast(
     triangles: np.ndarray,
     leaves: np.ndarray,
@@ -68,7 +69,7 @@ def _cast(
         while node:
             enter, leave = 0.0, shares[i]
             for k in range(3):
-                rate = 1 / way[k] if way[k] else 1e300
+                rate = 1 / way[k] if way[k] else 1e100
                 low = (boxes[node, 0, k] - _SEAM - start[k]) * rate
                 high = (boxes[node, 1, k] + _SEAM - start[k]) * rate
                 enter, leave = max(enter, min(low, high)), min(leave, max(low, high))
@@ -82,7 +83,7 @@ def _cast(
             node = _after(node)
 
 
-@njit(cache=True, nogil=True)
+@brief_kernel
 def _nearest(
     triangles: np.ndarray,
     leaves: np.ndarray,
@@ -110,7 +111,7 @@ def _nearest(
             node = _after(node)
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _after(node: int) -> int:
     """Give the next node that is not below this one, or 0. Node k has children 2k and 2k + 1."""
     while node & 1:
@@ -118,7 +119,7 @@ def _after(node: int) -> int:
     return node + 1 if node else 0
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _crossing(corners: np.ndarray, start: _Vector, way: _Vector) -> float:
     """Give the multiple of `way` at which a line crosses a triangle (Möller-Trumbore), or -1."""
     origin = _row(corners, 0)
@@ -132,7 +133,7 @@ def _crossing(corners: np.ndarray, start: _Vector, way: _Vector) -> float:
     return _dot(two, turned) / volume if min(u, v, 1 - u - v) >= -_SEAM else -1.0
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _gap(corners: np.ndarray, point: _Vector) -> _Vector:
     """Give the shortest vector from a triangle to a point."""
     origin = _row(corners, 0)
@@ -149,26 +150,26 @@ def _gap(corners: np.ndarray, point: _Vector) -> _Vector:
     return _times(normal, _dot(gap, normal) / _dot(normal, normal)) if is_over else gap
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _row(table: np.ndarray, i: int) -> _Vector:
     return table[i, 0], table[i, 1], table[i, 2]
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _minus(a: _Vector, b: _Vector) -> _Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _times(a: _Vector, factor: float) -> _Vector:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _dot(a: _Vector, b: _Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _cross(a: _Vector, b: _Vector) -> _Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
