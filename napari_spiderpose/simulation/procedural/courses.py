@@ -57,6 +57,8 @@ def course_across(parts: Sequence[Part], leg_mm: float) -> Course:
 
 def with_loose_objects(course: Course, count: int, leg_mm: float, mass_g: float, seed: int) -> Course:
     """Strew flat pebbles where the feet will pass, between the start and the first goal."""
+    if not count:
+        return course
     rng, terrain, pebbles = np.random.default_rng([seed, 5]), Terrain(course.parts), []
     start, way = course.route[0], course.route[1] - course.route[0]
     aside = np.cross([0, 0, leg_mm], way) / (np.linalg.norm(way[:2]) + 1e-9)

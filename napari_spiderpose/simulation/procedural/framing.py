@@ -55,7 +55,9 @@ class Lens:
         return float((np.hypot(x, y) / z).max())
 
 
-def built_in_rig(name: str, scene: Scene, side_deg: tuple[float, float]) -> Calibration:
+def built_in_rig(
+    name: str, scene: Scene, side_deg: tuple[float, float] = _SIDE_VIEWS_DEG[0]
+) -> Calibration:
     """Aim a rig at the origin, with the scene's picture and scale."""
     # The rigs stand at a fixed distance, so they are built for a view of a fixed size.
     factor = float(scene.view_mm.max()) / _USUAL_VIEW_MM

@@ -1,0 +1,1 @@
+"""Simulating a walk, and previewing a rig with it."""
