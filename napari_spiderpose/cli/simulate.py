@@ -39,8 +39,12 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add("--material", choices=("rough", "paper", "plastic", "glass"), help="of the whole terrain")
     place = numbers(float, "X,Y,Z")
     add("--start", type=place, metavar="X,Y,Z", help="in mm; on the surface nearest to this")
-    add("--goal", type=place, action="append", dest="goals", metavar="X,Y,Z", help="may be repeated")
-    add("--loose-objects", type=int, metavar="N", help="pebbles in the way; needs the extra physics")
+    add(
+        "--goal", type=place, action="append", dest="goals", metavar="X,Y,Z", help="may be repeated"
+    )
+    add(
+        "--loose-objects", type=int, metavar="N", help="pebbles in the way; needs the extra physics"
+    )
     add("--loose-mass-g", type=float, metavar="G", help="of each pebble")
 
     add = parser.add_argument_group("the cameras").add_argument

@@ -30,7 +30,7 @@ class Figure:
     Attributes
     ----------
     frames
-        Shape (n_frames, n_bones, 4, 4): from each bone to the world. NaN where the figure is absent.
+        Shape (n_frames, n_bones, 4, 4): from each bone to the world; NaN while it is absent.
     vertices, normals, bones
         Each vertex moves with one bone, and is given in that bone's frame.
     """
@@ -62,7 +62,9 @@ def write_gltf(path: Path, figure: Figure, fps: float, props: Sequence[Prop] = (
     for prop in props:
         document.add_prop(prop)
     with atomic_path(path) as draft:
-        draft.write_bytes(document.as_json() if path.suffix.lower() == ".gltf" else document.as_glb())
+        draft.write_bytes(
+            document.as_json() if path.suffix.lower() == ".gltf" else document.as_glb()
+        )
 
 
 class _Document:
@@ -129,7 +131,11 @@ class _Document:
 
     def _text(self, buffer: dict[str, str]) -> bytes:
         lists = dict(self._lists)
-        walk = {"name": "walk", "channels": lists.pop("channels"), "samplers": lists.pop("samplers")}
+        walk = {
+            "name": "walk",
+            "channels": lists.pop("channels"),
+            "samplers": lists.pop("samplers"),
+        }
         whole = {
             "asset": {"version": "2.0", "generator": "napari-spiderpose"},
             "scene": 0,

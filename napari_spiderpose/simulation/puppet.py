@@ -79,7 +79,9 @@ def _skin(animal: Individual, chain: int, node: int) -> _Skin:
     """Stretch a ball into the ellipsoid of a trunk or a lobe, or into a limb's tapered capsule."""
     chains, is_core = animal.chains, chain in animal.core
     polar = np.linspace(0, np.pi, 16 if is_core else 6)
-    ball = trimesh.creation.revolve(np.c_[np.sin(polar), -np.cos(polar)], sections=20 if is_core else 10)
+    ball = trimesh.creation.revolve(
+        np.c_[np.sin(polar), -np.cos(polar)], sections=20 if is_core else 10
+    )
     around = unit(np.asarray(ball.vertices)[:, [1, 2, 0]])
     if is_core:
         width = chains.radius[chain].max()

@@ -28,7 +28,9 @@ def write_animation(run: FinishedRun, path: Path) -> None:
     if not any(poses):
         raise SpiderPoseError(f"{run.folder} has no frame with a pose. Track the run again.")
     # Without a scale, the animal is given the size of its body file.
-    per_mm = 1 if settings.calibration else settings.px_per_mm or np.exp(animal.traits.get("size", 0))
+    per_mm = (
+        1 if settings.calibration else settings.px_per_mm or np.exp(animal.traits.get("size", 0))
+    )
     write_gltf(path, puppet(animal, poses, 1 / per_mm), settings.fps or _PLAYBACK_FPS)
 
 

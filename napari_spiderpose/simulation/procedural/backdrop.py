@@ -11,9 +11,9 @@ from napari_spiderpose.simulation.procedural.journey import Journey
 from napari_spiderpose.simulation.procedural.terrain import Part, Terrain
 from napari_spiderpose.simulation.surface import unit
 
-_LIGHT = unit(np.array([-0.45, -0.3, 0.85]))
+_LIGHT = unit(np.array([-0.15, -0.5, 0.85]))
 # Shares of the empty picture's brightness.
-_DARKEST, _BRIGHTEST, _LOOSE, _GLASS = 0.6, 0.92, 0.8, 0.93
+_DARKEST, _BRIGHTEST, _LOOSE, _GLASS = 0.5, 0.92, 0.8, 0.93
 _ROWS_AT_ONCE = 64
 
 _Window = tuple[slice, slice]

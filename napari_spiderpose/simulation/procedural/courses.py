@@ -55,7 +55,9 @@ def course_across(parts: Sequence[Part], leg_mm: float) -> Course:
     return Course(parts, places[[0, -1]] + [0, 0, 0.01 * leg_mm])
 
 
-def with_loose_objects(course: Course, count: int, leg_mm: float, mass_g: float, seed: int) -> Course:
+def with_loose_objects(
+    course: Course, count: int, leg_mm: float, mass_g: float, seed: int
+) -> Course:
     """Strew flat pebbles where the feet will pass, between the start and the first goal."""
     if not count:
         return course
@@ -101,7 +103,9 @@ def _wall() -> Course:
 
 def _ceiling() -> Course:
     profile = [(-3, 0), (2.5, 0), (2.5, 3.5), (-3, 3.5)]
-    return Course([_strip("room", profile)], _route((-1.6, 0.01), (2.5, 0), (2.5, 3.5), (-1.6, 3.5)))
+    return Course(
+        [_strip("room", profile)], _route((-1.6, 0.01), (2.5, 0), (2.5, 3.5), (-1.6, 3.5))
+    )
 
 
 def _torus() -> Course:

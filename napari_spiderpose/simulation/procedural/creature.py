@@ -122,7 +122,9 @@ def ready_to_walk(
 def alternating_phases(animal: Individual, wave: float) -> np.ndarray:
     """Time a tripod or a tetrapod, which `wave` turns into a wave from back to front."""
     lag = 0.5 - wave * (0.5 - 1 / len(animal.plan.legs))
-    return np.array([(leg[0] == "R") / 2 - lag * (int(leg[1:]) - 1) for leg in animal.leg_names]) % 1
+    return (
+        np.array([(leg[0] == "R") / 2 - lag * (int(leg[1:]) - 1) for leg in animal.leg_names]) % 1
+    )
 
 
 def _check_legs(animal: Individual) -> None:

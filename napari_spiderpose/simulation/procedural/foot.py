@@ -13,7 +13,14 @@ from napari_spiderpose.simulation.procedural import paths
 from napari_spiderpose.simulation.procedural.creature import Creature
 from napari_spiderpose.simulation.procedural.terrain import Contact, Terrain
 from napari_spiderpose.simulation.procedural.trunk import Trunk
-from napari_spiderpose.simulation.procedural.vectors import UP, across, at_most, direction, length, turn
+from napari_spiderpose.simulation.procedural.vectors import (
+    UP,
+    across,
+    at_most,
+    direction,
+    length,
+    turn,
+)
 
 _LATE, _RETRACTING, _CIRCLING, _SLIPPING = 0.1, 0.4, 0.35, 0.5
 # Earlier in its swing, a foot that meets a surface brushes along it.
@@ -74,7 +81,9 @@ class Foot:
         """Take the place of a foot that landed this long ago."""
         duty = self._creature.attributes.duty_factor
         place = self._trunk.foothold(self._home, duty / 2 - phase)
-        if hold := self._terrain.nearest_contact(place + 0.1 * self._leg_mm * self._trunk.up, 0.4 * self._leg_mm):
+        if hold := self._terrain.nearest_contact(
+            place + 0.1 * self._leg_mm * self._trunk.up, 0.4 * self._leg_mm
+        ):
             self.target, self._touched = hold.place, hold
             self.settle(hold.place, is_reached=True)
             self.age = phase

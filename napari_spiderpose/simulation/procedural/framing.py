@@ -85,6 +85,8 @@ def rig_around(
     """Aim a rig at the points (n, 3) of a walk, and perhaps change its scale to just hold them."""
     shift = np.eye(4)
     shift[:3, 3] = (points.min(axis=0) + points.max(axis=0)) / 2
+    if name == "mirror":
+        shift[2, 3] = points[:, 2].min()  # A mirror stands on the ground.
 
     def aimed(scene: Scene, side_deg: tuple[float, float]) -> Calibration:
         return _moved(built_in_rig(name, scene, side_deg), shift)

@@ -60,7 +60,9 @@ class HairySurface(Surface):
         self._upwards = np.sin(around) * chains.flatness[self._chain, None]
         self._skin_mm = radii[self._chain, self._segment, None]
         self._lean = rng.uniform(0.3, 1.3, (n, 1))
-        self._length_mm = self._fur_mm / 2 + animal.leg_length * rng.uniform(*_BRISTLE_LENGTHS, (n, 1))
+        self._length_mm = self._fur_mm / 2 + animal.leg_length * rng.uniform(
+            *_BRISTLE_LENGTHS, (n, 1)
+        )
 
     def outline(self, pose: Pose, project: Projection) -> HairyOutline:
         """Project a pose with its hair."""

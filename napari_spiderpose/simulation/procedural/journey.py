@@ -47,7 +47,9 @@ class Journey(Walk):
         self._states = np.array(record.states)
         self.states = self._states[::every]
         self.stance = self.states == State.PLANTED
-        self.motions = {k: np.array([m[k] for m in record.motions[::every]]) for k in record.motions[0]}
+        self.motions = {
+            k: np.array([m[k] for m in record.motions[::every]]) for k in record.motions[0]
+        }
         self._places, self._bends = np.array(record.places), np.array(record.angles)
         # Yaw and roll leap as the trunk passes the vertical, so they cannot be interpolated.
         self._turns = Slerp(np.arange(len(self._places)), Rotation.from_matrix(record.rotations))
@@ -68,7 +70,9 @@ class Journey(Walk):
     def facts(self) -> dict[str, Any]:
         """Measure the walk that came about, which on rough ground is not the one intended."""
         landings = [np.flatnonzero(down[1:] & ~down[:-1]) + 1 for down in self.stance.T]
-        cycles = [(leg, at[0], at[-1], len(at) - 1) for leg, at in enumerate(landings) if len(at) > 1]
+        cycles = [
+            (leg, at[0], at[-1], len(at) - 1) for leg, at in enumerate(landings) if len(at) > 1
+        ]
         n_strides = sum(n for *_, n in cycles)
         planted = [self.stance[first:last, leg] for leg, first, last, _ in cycles]
         # Measured a stride apart, so that the trunk's bobbing adds nothing.

@@ -34,7 +34,9 @@ class Limbs:
         self._berths = self._chains.radius @ self._samples.T + _BERTH * self._leg_mm
         along = np.cumsum(np.pad(creature.legs.length, ((0, 0), (1, 0))), axis=1) @ self._samples.T
         # A leg may come as near to the surface as its slope down to the foot requires.
-        self._berths[self._legs] = np.minimum(self._berths[self._legs], 0.3 * (along[:, -1:] - along))
+        self._berths[self._legs] = np.minimum(
+            self._berths[self._legs], 0.3 * (along[:, -1:] - along)
+        )
 
     @property
     def angles(self) -> np.ndarray:
@@ -68,7 +70,11 @@ class Limbs:
                 break
             by_bend = joint_jacobian(legs, pose)[:, -1, :, TRUNK_DOF:]
             change = damped_step(by_bend * (half * (1 - share**2))[:, None], miss, pull)
-            bend, pull, before = (bend + change).clip(-_DEEPEST_BEND, _DEEPEST_BEND), 0 * pull, apart
+            bend, pull, before = (
+                (bend + change).clip(-_DEEPEST_BEND, _DEEPEST_BEND),
+                0 * pull,
+                apart,
+            )
         self.bend[self._legs] = bend
         return tips
 

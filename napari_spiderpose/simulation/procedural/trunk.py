@@ -11,9 +11,7 @@ from napari_spiderpose.body.chains import TRUNK_DOF, Pose, joint_positions
 from napari_spiderpose.simulation.procedural.creature import Creature
 from napari_spiderpose.simulation.procedural.terrain import Contact, Terrain
 from napari_spiderpose.simulation.procedural.vectors import (
-    UP,
     across,
-    at_most,
     axes,
     cross,
     direction,
@@ -145,7 +143,9 @@ class Trunk:
         for _ in range(4):
             centres = self.in_world(self._balls)
             is_beyond = self._terrain.cast(0 * centres + self.place, centres)[1] >= 0
-            places, met = self._terrain.nearest(centres, (1 + 4 * is_beyond.any()) * self._radii.max())
+            places, met = self._terrain.nearest(
+                centres, (1 + 4 * is_beyond.any()) * self._radii.max()
+            )
             aways = (centres - places) * np.where(is_beyond, -1, 1)[:, None]
             gaps = np.linalg.norm(aways, axis=1) * np.where(is_beyond, -1, 1)
             depths = (self._radii - gaps) * (met >= 0)

@@ -31,11 +31,22 @@ def cast(options: WalkOptions, notes: list[str]) -> Creature:
     changes = read_attributes(given) if isinstance(given, Path) else dict(given)
     if options.gait is not None:
         return _as_measured(read_gait(options.gait), options, changes, notes)
-    animal = _individual(load_body(options.body or DEFAULT_BODY), options.size or 1, options.seed)
+    animal = _individual(load_body(body_of(options)), options.size or 1, options.seed)
     attributes = attributes_of(animal.plan.name, changes)
     if options.speed_mm_s is not None:
         attributes = attributes.model_copy(update={"speed": options.speed_mm_s / animal.leg_length})
     return ready_to_walk(animal, attributes, exact_stride="stride" in changes, seed=options.seed)
+
+
+def body_of(options: WalkOptions) -> str | Path:
+    """Give the body that was asked for, or else the one that suits the gait."""
+    if options.body or options.gait is None:
+        return options.body or DEFAULT_BODY
+    record = read_gait(options.gait)
+    if record.body in builtin_bodies():
+        return str(record.body).removesuffix("-planar")
+    pairs = {name[1:] for name in [*record.legs, *":".join(record.phase_lags).split(":")]}
+    return "cockroach" if "3" in pairs and "4" not in pairs else DEFAULT_BODY
 
 
 def _individual(plan: BodyPlan, size: float, seed: int) -> Individual:
@@ -46,16 +57,20 @@ def _as_measured(
     record: GaitRecord, options: WalkOptions, changes: Mapping[str, Any], notes: list[str]
 ) -> Creature:
     speed_mm_s, stride_mm = _speed_and_stride(record, options)
-    plan = load_body(options.body or _body_of(record))
+    plan = load_body(body_of(options))
     size = options.size or _size_of(record, _individual(plan, 1, options.seed), stride_mm)
 
     def walking(factor: float) -> Creature:
         animal = _individual(plan, factor * size, options.seed)
         speed, stride = speed_mm_s / animal.leg_length, stride_mm / animal.leg_length
         measured = {"speed": speed, "max_speed": speed, "stride": stride}
-        attributes = attributes_of(plan.name, measured | {"duty_factor": record.duty_factor} | {**changes})
+        attributes = attributes_of(
+            plan.name, measured | {"duty_factor": record.duty_factor} | {**changes}
+        )
         phases = _phases(record, animal, attributes.wave)
-        return ready_to_walk(animal, attributes, phases=phases, exact_stride=True, seed=options.seed)
+        return ready_to_walk(
+            animal, attributes, phases=phases, exact_stride=True, seed=options.seed
+        )
 
     for factor in () if options.size else _ENLARGEMENTS:
         with suppress(SpiderPoseError):
@@ -79,17 +94,12 @@ def _speed_and_stride(record: GaitRecord, options: WalkOptions) -> tuple[float, 
     return speed, stride
 
 
-def _body_of(record: GaitRecord) -> str:
-    if record.body in builtin_bodies():
-        return str(record.body).removesuffix("-planar")
-    pairs = {name[1:] for name in [*record.legs, *":".join(record.phase_lags).split(":")]}
-    return "cockroach" if "3" in pairs and "4" not in pairs else DEFAULT_BODY
-
-
 def _size_of(record: GaitRecord, animal: Individual, stride_mm: float) -> float:
     if (record.leg_length_mm or 0) > 0:
         # A single view measured the legs as seen from above.
-        legs = joint_positions(animal.chains, animal.standing())[animal.legs, :, : record.dimensions]
+        legs = joint_positions(animal.chains, animal.standing())[
+            animal.legs, :, : record.dimensions
+        ]
         seen_mm = np.linalg.norm(np.diff(legs, axis=1), axis=-1).sum(axis=1).mean()
         return float(record.leg_length_mm / seen_mm)
     stride = stride_mm / animal.leg_length
