@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from distributed import Client, Event, Future, KilledWorker, wait
+from distributed import Client, Event, Future, KilledWorker
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.trial.batch.job import Job
@@ -81,11 +81,12 @@ class Dispatch:
         if not self._pending or self._client.status != "running":
             return
         self._read_news(set())
-        running = {future for future, job in self._pending.items() if job.name in self.parts}
-        with suppress(OSError, TimeoutError, CancelledError):
+        running = {f for f, job in self._pending.items() if job.name in self.parts and not f.done()}
+        with suppress(OSError, CancelledError, queue.Empty):
             Event(self._order.token, self._client).set()
             self._client.cancel(list(self._pending.keys() - running))
-            wait(running, timeout=_STOP_WITHIN_S)
+            while running:
+                running.discard(self._ended.get(timeout=_STOP_WITHIN_S))
 
 
 def _fault_of(future: Future) -> str | None:
