@@ -7,7 +7,7 @@ import struct
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,8 @@ class TiffVideo(StoredVideo):
         with opened_tiff(path) as tiff:
             first = tiff.pages.first
             limits.check_size(path, first.imagewidth, first.imagelength)
+            _check_plain(first)
+            bits = first.bitspersample if 8 < first.bitspersample < 16 else None
             self._first, self._is_one_block = first, False
             self.n_frames, n_claimed = self._count(tiff)
             self.capture_rate = _described_rate(tiff)
@@ -60,7 +62,8 @@ class TiffVideo(StoredVideo):
             raise SpiderPoseError(
                 f"{path} is a picture, not a video. If it is one of a series, choose their folder."
             )
-        self._look_through(first.bitspersample if 8 < first.bitspersample < 16 else None)
+        with closing(self):
+            self._look_through(bits)
 
     def close(self) -> None:
         """Release the file. A later read opens it again."""
@@ -86,8 +89,8 @@ class TiffVideo(StoredVideo):
         while n_whole and not _is_whole(tiff, n_whole - 1):
             n_whole -= 1
         # The last page that could be found should say that none follows.
-        tiff.filehandle.seek(tiff.pages.next_page_offset)
-        goes_on = tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize)
+        none = bytes(tiff.tiff.offsetsize)
+        goes_on = _read_at(tiff, tiff.pages.next_page_offset or 0, len(none)) != none
         if goes_on and n_pages == 1 and tiff.is_shaped and self._first.is_contiguous:
             self._is_one_block = True
             n_whole = (size - self._first.dataoffsets[0]) // self._first.nbytes
@@ -98,10 +101,9 @@ class TiffVideo(StoredVideo):
         with self._lock, _explained(f"Frame {index} of {self.path}"):
             tiff = self._tiff = self._tiff or tifffile.TiffFile(self.path)
             if self._is_one_block:
-                tiff.filehandle.seek(first.dataoffsets[0] + index * first.nbytes)
+                stored = _read_at(tiff, first.dataoffsets[0] + index * first.nbytes, first.nbytes)
                 dtype = np.dtype(first.dtype).newbyteorder(tiff.byteorder)
-                pixels = np.frombuffer(tiff.filehandle.read(first.nbytes), dtype)
-                return _channels_last(pixels.reshape(first.shape), first)
+                return _channels_last(np.frombuffer(stored, dtype).reshape(first.shape), first)
             page = tiff.pages[index].aspage()
             if (page.shape, page.dtype) != (first.shape, first.dtype):
                 raise SpiderPoseError(
@@ -121,8 +123,9 @@ def opened_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
 def read_page(tiff: tifffile.TiffFile, index: int) -> np.ndarray:
     """Read a page upright, as grey or RGB, with the values that it holds."""
     page = tiff.pages[index].aspage()
-    if not _is_whole(tiff, index) or page.samplesperpixel > 4 or page.imagedepth != 1:
-        raise ValueError("The page is not one whole picture.")
+    _check_plain(page)
+    if not _is_whole(tiff, index):
+        raise ValueError("The page's pixels lie beyond the file's end.")
     if page.photometric in _PLAIN and page.tags.valueof("Orientation", 1) == 1:
         if page.bitspersample in (10, 12, 14) and page.compression == 1 and not page.is_tiled:
             return _unpacked(tiff, page)
@@ -135,14 +138,25 @@ def read_page(tiff: tifffile.TiffFile, index: int) -> np.ndarray:
         return decode_picture(file, f"Frame {index} of {path}" if index else str(path), index)
 
 
+def _check_plain(page: tifffile.TiffPage) -> None:
+    n_least = 3 if page.photometric == tifffile.PHOTOMETRIC.RGB else 1
+    if not n_least <= page.samplesperpixel <= 4 or page.imagedepth != 1:
+        raise ValueError("The page is not one picture.")
+
+
 def _unpacked(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> np.ndarray:
-    strips = tiff.filehandle.read_segments(page.dataoffsets, page.databytecounts, sort=False)
-    stored = np.frombuffer(b"".join(data or b"" for data, _ in strips), np.uint8)
-    rows = stored.reshape(page.imagelength, -1)
+    strips = zip(page.dataoffsets, page.databytecounts, strict=True)
+    stored = b"".join(_read_at(tiff, start, count) for start, count in strips)
+    rows = np.frombuffer(stored, np.uint8).reshape(page.imagelength, -1)
     # Each row starts on a whole byte, and `unpack` works on whole groups of values.
     rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % (math.lcm(page.bitspersample, 8) // 8))])
     values = unpack(rows.ravel(), page.bitspersample).reshape(page.imagelength, -1)
     return values[:, : page.size // page.imagelength].reshape(page.shape)
+
+
+def _read_at(tiff: tifffile.TiffFile, start: int, count: int) -> bytes:
+    tiff.filehandle.seek(start)
+    return tiff.filehandle.read(count)
 
 
 def _channels_last(pixels: np.ndarray, page: tifffile.TiffPage) -> np.ndarray:
