@@ -27,6 +27,12 @@ contributions:
     - id: napari-spiderpose.write_nwb
       title: Save the run as NWB
       python_name: napari_spiderpose.widgets.writer:write_nwb
+    - id: napari-spiderpose.simulate
+      title: Simulated walk...
+      python_name: napari_spiderpose.widgets.simulator.panel:open_simulator
+  menus:
+    napari/file/new_layer:
+      - command: napari-spiderpose.simulate
   readers:
     - command: napari-spiderpose.read_video
       filename_patterns: [
