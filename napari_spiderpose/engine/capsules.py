@@ -12,7 +12,7 @@ import numpy as np
 from napari_spiderpose.core.compiling import inlined, kernel
 from napari_spiderpose.engine.lanes import (
     PIXELS,
-    anywhere,
+    aligned,
     larger,
     load,
     root,
@@ -51,7 +51,7 @@ class _Room(threading.local):
 
     def resize(self, n: int) -> None:
         self.cell = np.empty(n, np.int64)
-        self.geometry = np.empty((n, 4, PIXELS), np.float32)
+        self.geometry = aligned((n, 4, PIXELS), np.float32)
 
 
 _room = _Room()
@@ -73,6 +73,23 @@ def _beyond(position: float, size: int) -> int:
     return size if position >= size - 1 else int(position + 1) if position > -1 else 0
 
 
+@inlined
+def _axis(discs: np.ndarray, k: int) -> tuple[float, float, float, float]:
+    """Give a capsule's direction and length, and how fast its radius grows along it."""
+    dx, dy = discs[k + 1, 0] - discs[k, 0] + 1e-6, discs[k + 1, 1] - discs[k, 1]
+    length = np.sqrt(dx * dx + dy * dy) + 1e-9
+    taper = min(max((discs[k + 1, 2] - discs[k, 2]) / length, -0.999), 0.999)
+    return dx / length, dy / length, length, taper
+
+
+@inlined
+def _slab(low: float, high: float, per_x: float, per_y: float) -> tuple[float, float, float]:
+    """Solve low < per_x x + per_y y < high for x: give its bounds at y = 0, and their drift."""
+    if abs(per_x) < 0.02:
+        return -np.inf, np.inf, 0.0
+    return min(low / per_x, high / per_x), max(low / per_x, high / per_x), -per_y / per_x
+
+
 @kernel
 def _list_strips(
     discs: np.ndarray,
@@ -85,30 +102,37 @@ def _list_strips(
     geometry: np.ndarray,
 ) -> bool:
     n, n_segments, last_cell = 0, solid.shape[1], rows * columns - PIXELS
-    start[0] = 0
+    start[0], previous = 0, (0.0, 0.0, 0.0, 0.0)
     for capsule in range(solid.size):
         c, k = capsule // n_segments, capsule % n_segments
-        ax, ay, ar = discs[c, k, 0], discs[c, k, 1], discs[c, k, 2]
-        bx, by, br = discs[c, k + 1, 0], discs[c, k + 1, 1], discs[c, k + 1, 2]
-        length = np.sqrt((bx - ax + 1e-6) ** 2 + (by - ay) ** 2) + 1e-9
-        ux, uy = (bx - ax + 1e-6) / length, (by - ay) / length
-        # The sides of a tapered capsule lean, so the nearest disc is not the one abreast.
-        taper = min(max((br - ar) / length, -0.999), 0.999)
+        start[capsule + 1] = n
+        if not solid[c, k] or last_cell < 0:
+            continue
+        ax, ay, ar, br = discs[c, k, 0], discs[c, k, 1], discs[c, k, 2], discs[c, k + 1, 2]
+        ux, uy, length, taper = _axis(discs[c], k)
         lean, reach = taper / np.sqrt(1 - taper * taper), max(ar, br) + band
-        slant, half = (ux / uy, reach / abs(uy)) if abs(uy) > 0.05 else (0.0, np.inf)
-        left, right = min(ax, bx) - reach, max(ax, bx) + reach
-        bottom = _beyond(max(ay, by) + reach, rows) if solid[c, k] and last_cell >= 0 else 0
-        for y in range(_beyond(min(ay, by) - reach, rows), bottom):
-            middle = ax + (y - ay) * slant
-            first = _beyond(max(left, middle - half), columns)
-            stop = _beyond(min(right, middle + half), columns)
+        # Of a round end, only the wedge on the outside of a bend is not a neighbour's to list.
+        back, front = ar + band, length + br + band
+        if k > 0 and solid[c, k - 1]:
+            bend = np.sqrt((ux - previous[0]) ** 2 + (uy - previous[1]) ** 2)
+            back *= min(max(taper, bend + 1.6 * max(previous[3], 0.0)), 1.0)
+        if k + 1 < n_segments and solid[c, k + 1]:
+            front = length + (br + band) * max(-taper, 0.0)
+        previous = ux, uy, length, taper
+        across, along = _slab(-reach, reach, -uy, ux), _slab(-back, front, ux, uy)
+        top = max(min(-back * uy, front * uy) - reach * abs(ux), min(0.0, length * uy) - reach)
+        bottom = min(max(-back * uy, front * uy) + reach * abs(ux), max(0.0, length * uy) + reach)
+        for y in range(_beyond(ay + top, rows), _beyond(ay + bottom, rows)):
+            py = y - ay
+            first = _beyond(ax + max(across[0] + py * across[2], along[0] + py * along[2]), columns)
+            stop = _beyond(ax + min(across[1] + py * across[2], along[1] + py * along[2]), columns)
             while first < stop:
                 if n == len(cell):
                     return False
                 # The last strip of all starts early, so as to end with the picture.
-                cell[n] = min(y * columns + first, last_cell)
-                x = load(_COLUMNS, 0) + (cell[n] - y * columns)
-                px, py = x - ax, y - ay
+                cell[n] = at = min(y * columns + first, last_cell)
+                x = load(_COLUMNS, 0) + (at - y * columns)
+                px = x - ax
                 foot = px * ux + py * uy + lean * abs(py * ux - px * uy)
                 foot = smaller(larger(foot, 0.0), length)
                 dx, dy, share = px - foot * ux, py - foot * uy, foot * (1 / length)
@@ -120,7 +144,6 @@ def _list_strips(
                 store(geometry, (n, OUT_X, 0), dx * inverse)
                 store(geometry, (n, OUT_Y, 0), dy * inverse)
                 store(geometry, (n, SHARE, 0), share)
-                n += anywhere(near)
-                first += PIXELS
+                n, first = n + 1, first + PIXELS
         start[capsule + 1] = n
     return True

@@ -9,6 +9,7 @@ from scipy.special import expit
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.projection import nodes_of
+from napari_spiderpose.engine.shape_prior import BY_PLACE
 from napari_spiderpose.engine.sight import Sight
 from napari_spiderpose.engine.support import own_support, segment_support, unexplained_reach
 
@@ -73,7 +74,7 @@ def _miss_px(view: Sight, animal: Individual, pose: Pose) -> np.ndarray:
     """Take the Newton step of each node alone in one view. No view detects a point outright."""
     level, chains = view.fine, animal.chains
     discs = level.discs(nodes_of(chains, pose))[0]
-    _, gradient, own, _ = level.blank.cost(discs, chains.solid, level.labels, len(discs))
+    _, gradient, own, _ = level.blank.cost(discs, chains.solid, level.labels, len(discs), BY_PLACE)
     # One pixel's worth of curvature keeps a node that no outline holds from flying off.
     step = np.linalg.solve(own[..., :2, :2] + np.eye(2), gradient[..., :2, None])[..., 0]
     miss = np.linalg.norm(step, axis=-1) * view.binning

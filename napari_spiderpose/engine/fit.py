@@ -16,6 +16,7 @@ from napari_spiderpose.engine.quadratic import (
     eliminate,
     padded,
 )
+from napari_spiderpose.engine.shape_prior import BY_PLACE, BY_RADIUS, ENERGY
 from napari_spiderpose.engine.terms import AnglePrior, Term
 
 TRUNK_FIXED = np.zeros(TRUNK_DOF, bool)
@@ -48,14 +49,14 @@ class Problem:
         if by_traits is not None:
             jacobian[..., : by_traits.shape[-1]] = by_traits
         differentiate(pose.trunk, nodes, hinges, first, jacobian)
-        model = self._model(nodes, n_rows)
+        model = self._model(nodes, BY_PLACE if by_traits is None else BY_PLACE | BY_RADIUS)
         quadratic = model.in_parameters(jacobian, first + n_angles, n_angles)
         self.prior.add_to(quadratic, pose.angles)
         return quadratic
 
     def energy(self, pose: Pose) -> np.ndarray:
         """Give each chain's energy."""
-        model = self._model(unfold(self.chains, pose)[0], PLACE_SIZE)
+        model = self._model(unfold(self.chains, pose)[0], ENERGY)
         return model.energy + self.prior.energy(pose.angles)
 
     def descend(self, pose: Pose, steps: int) -> Pose:
@@ -92,8 +93,8 @@ class Problem:
         most = self.trunk_free * np.array([[span / 4] * 3 + [_LONGEST_STEP_RAD] * 3])
         return -most, most, np.array([100 / span**2] * 3 + [30.0] * 3)
 
-    def _model(self, nodes: np.ndarray, n_rows: int) -> NodeModel:
-        model = NodeModel(len(nodes), nodes.shape[1], n_rows)
+    def _model(self, nodes: np.ndarray, wanted: int) -> NodeModel:
+        model = NodeModel(len(nodes), nodes.shape[1], wanted)
         for term in self.terms:
             term.add_to(model, self.chains, nodes)
         return model

@@ -73,9 +73,11 @@ def total(values: Lanes) -> float:
     return values.sum()
 
 
-def anywhere(mask: Lanes) -> bool:
-    """Tell whether a comparison held in any lane."""
-    return mask.any()
+def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Make an empty array in which no row of lanes straddles two of the cache's lines."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def _span(array: np.ndarray, index: Any) -> slice:
@@ -199,9 +201,3 @@ _define(larger, 2, _picking(">"))
 _define(abs, 1, lambda builder, a: _call(builder, "fabs", a.type, a))
 _define(root, 1, lambda builder, a: _call(builder, "sqrt", a.type, a))
 _define(total, 1, _summed, lambda lanes: lanes.dtype)
-_define(
-    anywhere,
-    1,
-    lambda builder, a: _call(builder, "vector.reduce.or", ir.IntType(1), a),
-    lambda lanes: types.boolean,
-)

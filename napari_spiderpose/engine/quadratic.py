@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_spiderpose.core.compiling import brief_kernel, inlined, kernel
 from napari_spiderpose.engine.lanes import DOUBLES, load, store, where
+from napari_spiderpose.engine.shape_prior import BY_RADIUS
 
 PLACE_SIZE, NODE_SIZE = 3, 5
 """A node of a chain is its place x, y, z, then its half width and its half height."""
@@ -23,13 +24,16 @@ class NodeModel:
 
     Attributes
     ----------
+    wanted
+        As in `Canvas.cost`. Terms may leave out the rest.
     rows
         For each node, `size` rows of its own curvature, `size` of that with the next node, and
         its gradient. `size` is PLACE_SIZE, or NODE_SIZE where the girths are being fitted.
     """
 
-    def __init__(self, n_chains: int, n_nodes: int, size: int = PLACE_SIZE) -> None:
-        self.energy = np.zeros(n_chains)
+    def __init__(self, n_chains: int, n_nodes: int, wanted: int) -> None:
+        size = NODE_SIZE if wanted & BY_RADIUS else PLACE_SIZE
+        self.wanted, self.energy = wanted, np.zeros(n_chains)
         self.rows = np.zeros((n_chains, n_nodes, 2 * size + 1, DOUBLES))
 
     def add_discs(

@@ -15,7 +15,6 @@ from napari_spiderpose.core.compiling import inlined, kernel
 from napari_spiderpose.engine.capsules import DISTANCE, FAR, OUT_X, OUT_Y, SHARE, strips_near
 from napari_spiderpose.engine.lanes import (
     Lanes,
-    anywhere,
     larger,
     load,
     smaller,
@@ -31,6 +30,9 @@ REACH = 4.0
 # A pixel that saves less is nobody's claim.
 _LEAST_CLAIM = 0.05
 _BLANK = np.zeros(0, np.float32)
+
+ENERGY, BY_PLACE, BY_RADIUS = 1, 2, 4
+"""What may be wanted of a cost. Slopes by radius come only with those by place."""
 
 
 def _polynomials() -> list[tuple[np.float32, ...]]:
@@ -115,11 +117,21 @@ class Canvas:
         _draw(start[-1], cell, geometry, self.distance.ravel())
         return self
 
-    def cost(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray, group: int) -> Blocks:
-        """Give what adding the chains would cost: each `group` of them as if it were alone."""
+    def cost(
+        self,
+        discs: np.ndarray,
+        solid: np.ndarray,
+        labels: np.ndarray,
+        group: int,
+        wanted: int = ENERGY | BY_PLACE | BY_RADIUS,
+    ) -> Blocks:
+        """Give what adding the chains would cost: each `group` of them as if it were alone.
+
+        What is not `wanted` stays zero.
+        """
         strips = strips_near(discs, solid, REACH * self.softness, self.shape)
         blocks, nearest = Blocks.zero(*discs.shape[:2]), _slate.of_size(self._size).nearest
-        _cost(*strips, labels.ravel(), group, self.softness, self._flat, nearest, *blocks)
+        _cost(*strips, labels.ravel(), group, wanted, self.softness, self._flat, nearest, *blocks)
         return blocks
 
     def overlaps(self, discs: np.ndarray, solid: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -167,16 +179,17 @@ def _weighed(sums: Any, value: Lanes, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def _put_slope(gradient: np.ndarray, k: int, a: int, sums: Any, scale: float) -> None:
-    gradient[k, a] += scale * total(sums[0] - sums[1])
-    gradient[k + 1, a] += scale * total(sums[1])
+def _put_slope(blocks: Any, a: int, sums: Any, scale: float) -> None:
+    gradient, _, _, k = blocks
+    gradient[k, a] -= scale * total(sums[0] - sums[1])
+    gradient[k + 1, a] -= scale * total(sums[1])
 
 
 @inlined
-def _put_curvature(
-    own: np.ndarray, shared: np.ndarray, k: int, a: int, b: int, sums: Any, scale: float
-) -> None:
-    whole, once, twice = scale * total(sums[0]), scale * total(sums[1]), scale * total(sums[2])
+def _put_curvature(blocks: Any, a: int, b: int, sums: Any, scale: float) -> None:
+    _, own, shared, k = blocks
+    whole, once = scale**2 * total(sums[0]), scale**2 * total(sums[1])
+    twice = scale**2 * total(sums[2])
     own[k, a, b] = own[k, b, a] = own[k, a, b] + whole - 2 * once + twice
     own[k + 1, a, b] = own[k + 1, b, a] = twice
     shared[k, a, b] = shared[k, b, a] = once - twice
@@ -194,6 +207,7 @@ def _cost(
     geometry: np.ndarray,
     labels: np.ndarray,
     group: int,
+    wanted: int,
     softness: float,
     fixed: np.ndarray,
     nearest: np.ndarray,
@@ -214,26 +228,37 @@ def _cost(
         for i in range(start[capsule], start[capsule + 1]):
             distance = load(geometry, (i, DISTANCE, 0))
             mine, before = _claim(distance, cell[i], nearest, fixed)
-            if not anywhere(mine):
-                continue
             s, label = _scaled(distance, softness), load(labels, cell[i])
-            cost += where(mine, _price(s, label) - _price(_scaled(before, softness), label), 0.0)
+            if wanted & ENERGY:
+                price = _price(s, label) - _price(_scaled(before, softness), label)
+                cost += where(mine, price, 0.0)
             edge = mine & (s > -REACH)
+            if not wanted & BY_PLACE:
+                continue
             slope = _at(_LOGIT_SLOPE, s * s) * (0.5 + s * _at(_P_OVER_S, s * s) - label)
             slope, bend = where(edge, slope, 0.0), where(edge, _at(_INFORMATION, s * s), 0.0)
             # The distance shrinks as the nearest disc moves towards the pixel, or grows.
             u, v = load(geometry, (i, OUT_X, 0)), load(geometry, (i, OUT_Y, 0))
             t = load(geometry, (i, SHARE, 0))
-            x, y, r = _weighed(x, slope * u, t), _weighed(y, slope * v, t), _weighed(r, slope, t)
+            x, y = _weighed(x, slope * u, t), _weighed(y, slope * v, t)
             xx, xy = _weighed(xx, bend * u * u, t), _weighed(xy, bend * u * v, t)
-            yy, rr = _weighed(yy, bend * v * v, t), _weighed(rr, bend, t)
-            xr, yr = _weighed(xr, bend * u, t), _weighed(yr, bend * v, t)
+            yy = _weighed(yy, bend * v * v, t)
+            if wanted & BY_RADIUS:
+                r, rr = _weighed(r, slope, t), _weighed(rr, bend, t)
+                xr, yr = _weighed(xr, bend * u, t), _weighed(yr, bend * v, t)
         energy[c] += total(cost)
-        slopes, bends = (x, y, r), ((xx, xy, xr), (xy, yy, yr), (xr, yr, rr))
-        for a in range(3):
-            _put_slope(gradient[c], k, a, slopes[a], -1 / softness)
-            for b in range(a + 1):
-                _put_curvature(own[c], shared[c], k, a, b, bends[a][b], 1 / softness**2)
+        blocks, scale = (gradient[c], own[c], shared[c], k), 1 / softness
+        if wanted & BY_PLACE:
+            _put_slope(blocks, 0, x, scale)
+            _put_slope(blocks, 1, y, scale)
+            _put_curvature(blocks, 0, 0, xx, scale)
+            _put_curvature(blocks, 0, 1, xy, scale)
+            _put_curvature(blocks, 1, 1, yy, scale)
+        if wanted & BY_RADIUS:
+            _put_slope(blocks, 2, r, scale)
+            _put_curvature(blocks, 0, 2, xr, scale)
+            _put_curvature(blocks, 1, 2, yr, scale)
+            _put_curvature(blocks, 2, 2, rr, scale)
 
 
 @kernel

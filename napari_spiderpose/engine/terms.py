@@ -11,7 +11,7 @@ from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.compiling import brief_kernel
 from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.quadratic import NodeModel, Quadratic
-from napari_spiderpose.engine.shape_prior import Blocks, Canvas
+from napari_spiderpose.engine.shape_prior import ENERGY, Blocks, Canvas
 from napari_spiderpose.engine.sight import Sight
 
 # Stiff enough that no leg's pixels can pull a point a pixel off its pin.
@@ -47,7 +47,8 @@ class Pixels:
         """Add the cost of the labels under the chains' prior."""
         discs, by_node = self.level.discs(nodes)
         canvas, group = (self.beside, self.group) if self.beside else (self.level.blank, len(discs))
-        blocks = canvas.cost(discs, chains.solid, self.level.labels, group)
+        wanted = model.wanted | ENERGY * self.level.may_lose_parts
+        blocks = canvas.cost(discs, chains.solid, self.level.labels, group, wanted)
         # A part that costs more than it saves is one that this view does not show.
         loss = _LOST_TRUST if self.level.may_lose_parts else 1.0
         model.add_discs(self.level.weight, by_node, blocks, loss)

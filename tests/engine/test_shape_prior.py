@@ -15,7 +15,7 @@ def filled(discs):
     return (Canvas((40, 60), 1.0).draw(discs, SOLID).distance < 0).astype(np.float32)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(40))
 def test_distances_are_those_to_a_sphere_swept_along_each_capsule(seed):
     discs = random_discs(seed)
     t = np.linspace(0, 1, 400)[:, None, None, None]
