@@ -73,7 +73,7 @@ def _read_below(
     for name in dict.fromkeys(owners.tolist() or [""]):
         own = values[owners == name] if rows else values
         if counter:
-            own = by_frame(table.path, own[:, -1], own[:, :-1], len(labels) // 3)
+            own = by_frame(table.path, own[:, -1], own[:, :-1], len(dict(labels)))
         animals[name] = tracks_from_columns(table.path, labels, own, layout)
     return animals
 

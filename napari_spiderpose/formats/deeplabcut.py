@@ -73,7 +73,7 @@ def read_csv(table: NumberTable) -> Animals | None:
     if not {"bodyparts", "coords"} <= row_of.keys():
         return None
     coords = [cell.casefold() for cell in head[row_of["coords"]]]
-    columns = [at for at, cell in enumerate(coords) if at and cell]
+    columns = [at for at, cell in enumerate(coords) if cell in (*_COORDS, "z")]
     if not columns:
         raise table.error(row_of["coords"], "no column is named x or y")
     animals, points = (
@@ -81,7 +81,8 @@ def read_csv(table: NumberTable) -> Animals | None:
         for level in ("individuals", "bodyparts")
     )
     rows = table.rows_below(row_of["coords"])
-    values = table.numbers(rows, columns, len(coords))
+    width = max(len(cells) for row, cells in head.items() if row <= row_of["coords"])
+    values = table.numbers(rows, columns, width)
     index = ["/".join(table.cells(row)[: columns[0]]) for row in rows]
     labels = [(animals[at], points[at], coords[at]) for at in columns]
     return animals_from_table(table.path, labels, index, values)
@@ -93,7 +94,7 @@ def animals_from_table(
     """Sort columns labelled (individual, point, coordinate). Rows name frames or pictures."""
     are_pictures = bool(index) and all(re.search(r"\.[a-zA-Z]{3,4}$", name) for name in index)
     frames = _picture_numbers(index) if are_pictures else _frame_numbers(path, index)
-    values = by_frame(path, frames, values, len(labels) // len(_COORDS))
+    values = by_frame(path, frames, values, len({label[:2] for label in labels}))
     animals = {}
     for name in dict.fromkeys(label[0] for label in labels):
         own = [at for at, label in enumerate(labels) if label[0] == name]

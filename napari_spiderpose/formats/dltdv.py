@@ -12,7 +12,9 @@ from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.formats.number_table import NumberTable
 from napari_spiderpose.formats.point_arrays import Animals, tracks_from_columns
 
-_PIXEL = re.compile(r"(?P<point>.+)_(?P<camera>cam)_?(?P<n>\d+)_(?P<axis>[XYUV])", re.IGNORECASE)
+_PIXEL = re.compile(
+    r"(?P<point>.+)[_ ](?P<camera>cam)_?(?P<n>\d+)[_ ](?P<axis>[XYUV])", re.IGNORECASE
+)
 _SPACE = re.compile(r"(?P<point>.+)_(?P<camera>)(?P<n>)(?P<axis>[XYZ])")
 _AXES = {"u": "x", "v": "y"}
 _Y_UNKNOWN = "DLTdv's files do not say whether y runs up or down the picture; it was left as it is."
@@ -40,25 +42,24 @@ def _write(path: Path, columns: list[str], values: np.ndarray) -> None:
 def read_csv(table: NumberTable) -> Animals | None:
     """Read each camera of an xypts file, or an xyzpts file. None for another kind of table."""
     for header, names in table.head().items():
-        for form in (_PIXEL, _SPACE):
-            found = [match for name in names if (match := form.fullmatch(name))]
-            is_whole = form is _PIXEL or any(match["axis"] == "Z" for match in found)
-            if len(found) == len(names) and is_whole:
-                return _read_below(table, header, found)
+        found = {at: match for at, name in enumerate(names) if (match := _PIXEL.fullmatch(name))}
+        if not found and all(map(_SPACE.fullmatch, names)) and names[-1].endswith("Z"):
+            found = dict(enumerate(filter(None, map(_SPACE.fullmatch, names))))
+        if found:
+            rows = table.rows_below(header, keep_empty=True)
+            return _views(
+                table.path, list(found.values()), table.numbers(rows, [*found], len(names))
+            )
     return None
 
 
-def _read_below(table: NumberTable, header: int, found: list[re.Match[str]]) -> Animals:
-    rows = table.rows_below(header, keep_empty=True)
-    values = table.numbers(rows, range(len(found)), len(found))
+def _views(path: Path, found: list[re.Match[str]], values: np.ndarray) -> Animals:
     cameras = [(match["camera"] + match["n"]).lower() for match in found]
     labels = [(m["point"], _AXES.get(m["axis"].lower(), m["axis"].lower())) for m in found]
     views = {}
     for camera in dict.fromkeys(cameras):
         own = [at for at, name in enumerate(cameras) if name == camera]
-        tracks = tracks_from_columns(
-            table.path, [labels[at] for at in own], values[:, own], "DLTdv"
-        )
+        tracks = tracks_from_columns(path, [labels[at] for at in own], values[:, own], "DLTdv")
         tracks.likelihood[(tracks.positions == 0).all(axis=-1)] = np.nan
         tracks.positions[np.isnan(tracks.likelihood)] = np.nan
         if camera:

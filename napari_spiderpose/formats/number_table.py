@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.text import read_text
+from napari_spiderpose.formats.workbook import is_workbook, read_sheets
 
 MAX_BYTES = 512 * 2**20
 _HEAD_LINES = 30
@@ -26,8 +27,14 @@ class NumberTable:
 
     @classmethod
     def read(cls, path: Path) -> "NumberTable":
-        """Read a file, and find what separates its cells."""
-        lines = read_text(path, max_bytes=MAX_BYTES).rstrip().split("\n")
+        """Read a file, or a workbook's fullest sheet, and find what separates its cells."""
+        if is_workbook(path):
+            text = max(read_sheets(path).values(), key=len, default="")
+        else:
+            text = read_text(path, max_bytes=MAX_BYTES)
+        lines = text.split("\n")
+        while len(lines) > 1 and not lines[-1].strip(' "\t;,'):
+            lines.pop()
         # Headers hold no decimal commas, and rows no more of those than delimiters.
         head = re.sub(r'"[^"\n]*"', "", "\n".join(lines[:_HEAD_LINES]))
         declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)

@@ -19,7 +19,7 @@ def as_text(value: object) -> str:
 
 def check_size(path: Path, n_frames: int, n_points: int) -> None:
     """Refuse more than fits a laptop's memory, before any is taken."""
-    if n_frames * n_points > MAX_POINTS:
+    if n_frames * max(n_points, 1) > MAX_POINTS:
         raise SpiderPoseError(
             f"{path} has {n_frames:,} frames of {n_points:,} points, and the limit is "
             f"{MAX_POINTS:,} in all. Export a shorter part of the video, or fewer animals."

@@ -33,7 +33,7 @@ def read_trials(path: Path) -> list[TrialFacts]:
         try:
             rows = read_table(path, ["video"], _OPTIONAL, numeric=_NUMBERS)
         except SpiderPoseError as other:
-            raise (error if "no column named" in str(other) else other) from None
+            raise (other if "line" in str(other).removeprefix(str(path)) else error) from None
     facts: dict[str, TrialFacts] = {}
     for row in rows:
         name = row.text("name").replace("\\", "/").strip("/")

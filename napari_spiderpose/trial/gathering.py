@@ -37,8 +37,8 @@ def gather(folder: Path, table: Path | None, progress: Progress) -> Gathered:
     """Read every trial below a folder. One that is only tracked is analysed with the defaults."""
     if not folder.is_dir():
         raise SpiderPoseError(f"{folder} is not a folder. Give the one that holds the trials.")
-    if table is None and (folder / TRIALS_FILE).exists():
-        table = folder / TRIALS_FILE
+    own = folder / TRIALS_FILE
+    table = table or next(filter(Path.exists, [own, own.with_suffix(".xlsx")]), None)
     rows = read_trials(table) if table else []
     found, gathered = _Search(folder).run(), Gathered()
     facts = _matched(rows, list(found), gathered)
@@ -141,8 +141,8 @@ def _remark(folder: Path) -> str:
 
 
 def _key(name: str) -> str:
-    # A Mac stores accents apart from their letters.
-    return normalize("NFC", name).casefold().strip()
+    # A Mac stores accents apart from their letters, and spreadsheets have other spaces.
+    return normalize("NFKC", name).casefold().strip()
 
 
 def _matched(rows: list[TrialFacts], names: list[str], gathered: Gathered) -> dict[str, TrialFacts]:
