@@ -36,6 +36,7 @@ def run(options: argparse.Namespace) -> None:
     """Export, and say what was written."""
     from napari_spiderpose.cli.progress import progress_bars
     from napari_spiderpose.trial.export import describe_export, export_poses
+    from napari_spiderpose.trial.finished import read_finished
 
     with progress_bars() as progress:
         paths = export_poses(
@@ -48,4 +49,4 @@ def run(options: argparse.Namespace) -> None:
             overwrite=options.overwrite,
             progress=progress,
         )
-    print("\n".join(describe_export(options.to, paths)))
+    print(*describe_export(options.to, paths), *read_finished(options.trial).notes, sep="\n")

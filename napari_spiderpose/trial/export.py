@@ -20,7 +20,8 @@ from napari_spiderpose.core.tracks import Tracks
 from napari_spiderpose.formats import anipose, deeplabcut, dltdv, nwb, sleap
 from napari_spiderpose.formats.number_table import NumberTable
 from napari_spiderpose.formats.pose_files import read_pose_file
-from napari_spiderpose.trial.finished import ANGLES_FILE, POSE3D_FILE, FinishedRun, as_finished
+from napari_spiderpose.trial.finished import FinishedRun, as_finished
+from napari_spiderpose.trial.layout import ANGLES_FILE, PINS_FILE, POSE3D_FILE
 from napari_spiderpose.trial.outputs import refuse_taken, write_together
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ def _target(run: FinishedRun, chosen: ExportFormat, out: Path) -> Path:
 
 
 def _protect_run(run: FinishedRun, paths: list[Path]) -> None:
-    own = {name.casefold() for name in (*run.record.files, ANGLES_FILE, "pins.csv")}
+    own = {name.casefold() for name in (*run.record.files, ANGLES_FILE, PINS_FILE)}
     for path in paths:
         if path.parent.resolve() == run.folder.resolve() and path.name.casefold() in own:
             raise SpiderPoseError(f"{path} belongs to the run itself. Choose another name.")

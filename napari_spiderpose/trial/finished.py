@@ -1,6 +1,5 @@
 """A tracked folder's tables and record, read without its video or the engine."""
 
-import json
 import os
 import re
 import tempfile
@@ -8,55 +7,35 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Field, ValidationError
 
 from napari_spiderpose.calibration.camera import point_at_height
-from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
+from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.settings import Box
-from napari_spiderpose.core.text import read_text
 from napari_spiderpose.core.tracks import Tracks
 from napari_spiderpose.formats import anipose, deeplabcut
 from napari_spiderpose.formats.number_table import NumberTable
 from napari_spiderpose.trial.layout import (
     ANGLES_FILE,
     CAMERAS_FILE,
-    FORMAT,
     POSE3D_FILE,
     SETTINGS_FILE,
 )
+from napari_spiderpose.trial.records import Record, read_record
 
 if TYPE_CHECKING:
     from napari_spiderpose.calibration.pinhole import PinholeCamera
     from napari_spiderpose.trial.result import Result
 
 
-class _Settings(BaseModel, extra="allow", allow_inf_nan=False):
-    fps: float | None = Field(default=None, gt=0)
-    px_per_mm: float | None = Field(default=None, gt=0)
-    calibration: str | None = None
-    from_below: bool = False
-    offsets: list[int] = []
-    missing_legs: list[str] = []
-    region: Box | None = None
-    view_regions: dict[str, Box] = {}
-
-
-class Record(BaseModel, extra="allow"):
-    """The keys of `settings.json` that every format has."""
-
-    format: int
-    written_by: str = ""
-    videos: list[str | None] = []
-    settings: _Settings
-    n_pins: int = 0
-    summary: list[str] = []
-    traits: dict[str, Any] = {}
-    body: dict[str, Any] = {}
-    files: list[str]
+_Value = TypeVar("_Value")
+_UNFINISHED = (
+    "The run's tables are of unfinished tracking, or older than its corrections. Go on with "
+    "`spiderpose track --resume`, or save the results in napari."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +51,23 @@ class FinishedRun:
         tables = [Path(name) for name in self.record.files if Path(name).match("pose2d_*.csv")]
         return [table.stem.removeprefix("pose2d_") for table in tables]
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences that anyone who uses the tables should read."""
+        return () if self.record.finished else (_UNFINISHED,)
+
     def video(self, view: str) -> Path | None:
-        """Say where a view's video was when the run was saved. None if it had no file."""
-        stored = self._of_its_video(self.record.videos, view)
-        return None if stored is None else Path(os.path.normpath(self.folder.resolve() / stored))
+        """Say where a view's video should be, without opening it. None if it had no file."""
+        link = self.of_its_video(self.record.links, view)
+        if link.path is None:
+            return None
+        place = os.path.normpath(self.folder.resolve() / link.path)
+        return Path(next(filter(os.path.exists, [place, link.last_seen or place]), place))
 
     def offset(self, view: str) -> int:
         """Give the view's own frame that shows the first view's frame 0."""
-        offsets = self.record.settings.offsets or [0]
-        return self._of_its_video(offsets, view) - offsets[0]
+        offsets = self.record.settings.offsets or (0,)
+        return self.of_its_video(offsets, view) - offsets[0]
 
     def regions(self, view: str) -> list[Box]:
         """List the boxes within all of which a view was tracked."""
@@ -133,13 +120,13 @@ class FinishedRun:
 
         return list(read_calibration(self.folder / CAMERAS_FILE).cameras)
 
-    def _of_its_video(self, values: Sequence[Any], view: str) -> Any:
-        # The views of a mirror rig share one video.
-        return values[min(self.views.index(view), len(values) - 1)] if values else None
+    def of_its_video(self, values: Sequence[_Value], view: str) -> _Value:
+        """Pick a view's value from one for each video. The views of a mirror rig share one."""
+        return values[min(self.views.index(view), len(values) - 1)]
 
     def _described(self, tracks: Tracks, **facts: Any) -> Tracks:
-        fps = self.record.settings.fps
-        return replace(tracks, fps=fps, source=str(self.folder), layout="spiderpose", **facts)
+        facts |= {"fps": self.record.settings.fps, "notes": self.notes}
+        return replace(tracks, source=str(self.folder), layout="spiderpose", **facts)
 
 
 @contextmanager
@@ -162,19 +149,7 @@ def read_finished(folder: Path) -> FinishedRun:
             f"{folder} has no {SETTINGS_FILE}, so it is not a tracked run. Choose a folder that "
             "`spiderpose track` wrote, or a file of poses."
         )
-    try:
-        stored = json.loads(read_text(path))
-        version = stored.get("format") if isinstance(stored, dict) else None
-        if isinstance(version, int) and version > FORMAT:
-            raise SpiderPoseError(
-                f"{folder} has format {version}, from a newer release. Update napari-spiderpose."
-            )
-        run = FinishedRun(folder, Record.model_validate(stored))
-    except (ValueError, RecursionError) as error:
-        cause = describe_invalid(error) if isinstance(error, ValidationError) else error
-        raise SpiderPoseError(
-            f"{path} is damaged ({cause}). Restore it, track again, or choose a table of poses."
-        ) from error
+    run = FinishedRun(folder, read_record(path))
     if not run.views:
         raise SpiderPoseError(f"{path} lists no table of poses. Finish tracking, and save the run.")
     return run

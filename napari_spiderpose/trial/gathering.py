@@ -16,7 +16,8 @@ from napari_spiderpose.core.wording import listed
 from napari_spiderpose.formats.gait import GAIT_FILE, GaitRecord, read_gait
 from napari_spiderpose.formats.trials import TRIALS_FILE, TrialFacts, read_trials
 from napari_spiderpose.gait.study.variables import StudyTrial
-from napari_spiderpose.trial.finished import SETTINGS_FILE
+from napari_spiderpose.trial.layout import SETTINGS_FILE
+from napari_spiderpose.trial.records import read_record
 
 STUDY_FILE, FIGURES_FOLDER = "study.json", "study_figures"
 MAX_FOLDERS, MAX_DEPTH = 5000, 4
@@ -100,6 +101,10 @@ def _is_trial(folder: Path) -> bool:
     return any(os.path.isfile(folder / mark) for mark in marks)
 
 
+def _is_finished(folder: Path) -> bool:
+    return os.path.isfile(folder / SETTINGS_FILE) and read_record(folder / SETTINGS_FILE).finished
+
+
 def _gait_file(folder: Path) -> Path | None:
     """Find a trial's analysis: in its folder, in `gait/`, or in its only subfolder with one."""
     below = list(folder.glob(f"[!.]*/{GAIT_FILE}"))
@@ -115,10 +120,10 @@ def _gait_file(folder: Path) -> Path | None:
 def _record(folder: Path, facts: TrialFacts) -> GaitRecord:
     if facts.exclude:
         raise SpiderPoseError(f"Excluded in the table: {facts.exclude}")
-    if not _is_trial(folder):
-        raise SpiderPoseError(facts.error or f"It holds no finished run and no {GAIT_FILE}.")
     if (stored := _gait_file(folder)) is not None:
         record = read_gait(stored)
+    elif not _is_finished(folder):
+        raise SpiderPoseError(facts.error or f"It holds no finished run and no {GAIT_FILE}.")
     else:
         from napari_spiderpose.trial.gait import analyse_gait
 

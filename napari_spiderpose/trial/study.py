@@ -15,8 +15,8 @@ from napari_spiderpose.formats.table import write_table
 from napari_spiderpose.gait.study.analyses import Study, study_of
 from napari_spiderpose.gait.study.cautions import cautions
 from napari_spiderpose.gait.study.variables import SCALED
+from napari_spiderpose.trial.folders import check_folder, replace_results
 from napari_spiderpose.trial.gathering import FIGURES_FOLDER, STUDY_FILE, Gathered, gather
-from napari_spiderpose.trial.outputs import refuse_taken, write_together
 
 FORMAT = 1
 REPORT_FILE = "report.html"
@@ -25,6 +25,8 @@ _TABLES = {"study.csv": "trials"} | {
     f"{name}.csv": name
     for name in ("animals", "scaling", "exponents", "regressions", "phases", "joints", "left_out")
 }
+_FIGURES = f"{FIGURES_FOLDER}/*.svg"
+_RESULTS = (REPORT_FILE, *_TABLES, _FIGURES, STUDY_FILE)
 
 
 class StudyResult:
@@ -62,11 +64,8 @@ class StudyResult:
         """Write what `spiderpose study` writes, and list the files."""
         folder, report = Path(folder), progress or quietly
         _check_folder(folder, overwrite=overwrite)
-        earlier = _earlier_figures(folder)
-        paths = write_together(folder, lambda to: self._write(to, report), overwrite=overwrite)
-        for path in earlier.difference(paths):
-            path.unlink(missing_ok=True)
-        return paths
+        replace_results(folder, lambda to: self._write(to, report), STUDY_FILE, [_FIGURES])
+        return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern))]
 
     def _write(self, folder: Path, progress: Progress) -> None:
         from napari_spiderpose.gait.report.charts import save_charts
@@ -93,7 +92,7 @@ class StudyResult:
             "length_unit": self._study.units.length,
             "time_unit": self._study.units.time,
             "notes": self._notes,
-            "figures": [path.name for path in figures],
+            "files": [REPORT_FILE, *_TABLES, *(path.name for path in figures)],
         }
         (folder / STUDY_FILE).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
 
@@ -150,16 +149,7 @@ def analyse_study(
 def _check_folder(folder: Path, *, overwrite: bool) -> None:
     if (folder / GAIT_FILE).exists():
         raise SpiderPoseError(f"{folder} holds one run's report. Choose another for the study's.")
-    refuse_taken((folder / n for n in (REPORT_FILE, STUDY_FILE, *_TABLES)), overwrite=overwrite)
-
-
-def _earlier_figures(folder: Path) -> set[Path]:
-    """Find the figures that an earlier study says it drew. Any others are the user's."""
-    try:
-        names = list(json.loads((folder / STUDY_FILE).read_bytes())["figures"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-    return {path for path in (folder / FIGURES_FOLDER).glob("*.svg") if path.name in names}
+    check_folder(folder, _RESULTS, overwrite=overwrite)
 
 
 def _cell(value: str | float | None) -> str | float:

@@ -19,9 +19,9 @@ from napari_spiderpose.formats import deeplabcut_project, sleap
 from napari_spiderpose.formats.deeplabcut_project import CONFIG_FILE, PICTURES_FOLDER
 from napari_spiderpose.formats.extras import import_extra
 from napari_spiderpose.trial.finished import FinishedRun
+from napari_spiderpose.trial.links import VideoMissingError, find_videos
 from napari_spiderpose.trial.outputs import refuse_taken, write_together
 from napari_spiderpose.video.base import Video
-from napari_spiderpose.video.reader import open_video
 
 MARK = "model-labelled"
 
@@ -119,17 +119,18 @@ class TrainingSet:
             yield _Labelled(name, list(tracks.keypoints), frames, (x0, y0, x1, y1), pictures, xy_px)
 
     def _open(self, view: str, n_frames: int) -> Video:
-        path = self.run.video(view)
-        if path is None or not path.exists():
+        link = self.run.of_its_video(self.run.record.links, view)
+        try:
+            (video,) = find_videos([link], self.run.folder)
+        except VideoMissingError as error:
             raise SpiderPoseError(
-                f"A training set needs the video, and {path or view} is not there. Put it back, "
-                "or open the run in napari, point it to the video and save it."
-            )
-        video = open_video(path)
+                f"A training set needs the video that was tracked, {self.run.video(view) or view}. "
+                "Put it back, or beside the run's folder."
+            ) from error
         if video.n_frames != n_frames:
             video.close()
             raise SpiderPoseError(
-                f"{path} has {video.n_frames} frames, but the run has {n_frames}. Put back the "
+                f"{video.path} has {video.n_frames} frames, but the run has {n_frames}. Put back the "
                 "video that was tracked."
             )
         return video

@@ -123,9 +123,10 @@ def test_what_sleap_io_writes_is_read(kind, tmp_path):
             [
                 sleap_io.PredictedInstance.from_numpy(own, skeleton, track=animal)
                 for own, animal in zip(points[frame], animals, strict=True)
+                if frame not in (0, 2)
             ],
         )
-        for frame in (1, 3, 4)
+        for frame in range(5)
     ]
     path = str(tmp_path / f"poses.{kind}")
     if kind in ("slp", "nwb"):

@@ -82,10 +82,11 @@ def test_nwb_keeps_the_3d_points_every_view_and_the_rate(tmp_path):
     assert (space.unit, view.unit, space.fps) == ("mm", "px", 299.7)
 
 
-def test_nwb_without_a_rate_says_so(tmp_path, capsys):
-    run = copied(tmp_path, WALK, settings={"fps": None})
+def test_a_missing_rate_and_unfinished_tracking_are_mentioned(tmp_path, capsys):
+    run = copied(tmp_path, WALK, settings={"fps": None}, finished=False)
     assert main(["export", str(run), "--to", "nwb", "--out", str(tmp_path / "a.nwb")]) == 0
-    assert "counts frames, not seconds" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "counts frames, not seconds" in said and "unfinished tracking" in said
 
 
 def test_anipose_is_written_clean_from_a_table_that_a_spreadsheet_saved(tmp_path):
@@ -149,10 +150,10 @@ def test_a_stop_gives_a_training_set_one_frame():
 
 def test_a_training_set_needs_the_video_that_was_tracked(tmp_path):
     run = copied(tmp_path)
-    with pytest.raises(SpiderPoseError, match="mirror.mp4 is not there"):
+    with pytest.raises(SpiderPoseError, match="mirror.mp4. Put it back"):
         export_poses(run, "deeplabcut-training", tmp_path / "out", min_likelihood=0)
     write_video(tmp_path / "mirror.mp4", np.zeros((3, 32, 32), np.uint8))
-    with pytest.raises(SpiderPoseError, match="video that was tracked"):
+    with pytest.raises(SpiderPoseError, match="has 3 frames"):
         export_poses(run, "deeplabcut-training", tmp_path / "out", min_likelihood=0)
     assert not list((tmp_path / "out").iterdir())
 
@@ -203,7 +204,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"format": 99}, "newer release"), ({"files": []}, "lists no"), ({"files": 3}, "damaged")],
+    [({"format": 99}, "newer release"), ({"files": []}, "lists no"), ({"files": 3}, "Mend it")],
 )
 def test_a_folder_that_cannot_be_read_is_refused(changes, message, tmp_path):
     with pytest.raises(SpiderPoseError, match=message):

@@ -129,7 +129,7 @@ def test_a_small_study_gives_what_it_can_and_replaces_only_its_own(tmp_path):
     put(tmp_path / "a", measures={}, stride_period_s=None, **bare)
     out = tmp_path / "study"
     (out / "study_figures").mkdir(parents=True)
-    (out / "study.json").write_text(json.dumps({"figures": ["scaling.svg"]}))
+    (out / "study.json").write_text(json.dumps({"files": ["scaling.svg"]}))
     for name in ("scaling.svg", "mine.svg"):
         (out / "study_figures" / name).touch()
     result = analyse_study(tmp_path, out=out, overwrite=True)
