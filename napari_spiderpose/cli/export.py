@@ -49,4 +49,4 @@ def run(options: argparse.Namespace) -> None:
             overwrite=options.overwrite,
             progress=progress,
         )
-    print(*describe_export(options.to, paths), *read_finished(options.trial).notes, sep="\n")
+    print(*describe_export(read_finished(options.trial), options.to, paths), sep="\n")

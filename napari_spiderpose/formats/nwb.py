@@ -1,7 +1,8 @@
 """Neurodata Without Borders, with the ndx-pose extension. Reading needs only h5py."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -39,24 +40,22 @@ def write_estimates(
     skeleton = pose.Skeleton(name="skeleton", nodes=list(keypoints), edges=edges)
     behaviour = file.create_processing_module("behavior", "Tracked poses.")
     behaviour.add(pose.Skeletons(skeletons=[skeleton]))
-    cameras = {
-        video: file.create_device(name=f"camera{number}")
-        for number, video in enumerate(dict.fromkeys(video for _, _, video in views), 1)
-    }
+    videos = list(dict.fromkeys(video for _, _, video in views))
     if space is not None:
-        behaviour.add(_estimate(_BEST, space, skeleton, cameras))
+        # ndx-pose has a type of its own for several cameras, but movement cannot read it.
+        behaviour.add(_estimate(_BEST, space, skeleton, None))
     for view, tracks, video in views:
         label = _BEST if space is None else f"{_BEST}_{view}"
-        behaviour.add(estimate := _estimate(label, tracks, skeleton, {video: cameras[video]}))
+        behaviour.add(estimate := _estimate(label, tracks, skeleton, video))
         # sleap-io finds poses only in a module so named, one for each video. This is a link.
-        module = f"SLEAP_VIDEO_{list(cameras).index(video):03}"
+        module = f"SLEAP_VIDEO_{videos.index(video):03}"
         if module not in file.processing:
             file.create_processing_module(module, "The same poses, for SLEAP.").add(estimate)
     with atomic_path(path) as draft, pynwb.NWBHDF5IO(draft, "w") as io:
         io.write(file)
 
 
-def _estimate(name: str, tracks: Tracks, skeleton: Any, cameras: dict[Path, Any]) -> Any:
+def _estimate(name: str, tracks: Tracks, skeleton: Any, video: Path | None) -> Any:
     pose = import_extra("ndx_pose", "nwb")
     series = [
         pose.PoseEstimationSeries(
@@ -72,26 +71,37 @@ def _estimate(name: str, tracks: Tracks, skeleton: Any, cameras: dict[Path, Any]
         )
         for at, keypoint in enumerate(tracks.keypoints)
     ]
-    return pose.PoseEstimation(
-        name=name,
-        pose_estimation_series=series,
-        description="Model-labelled points.",
-        original_videos=[str(video) for video in cameras],
-        devices=list(cameras.values()),
-        source_software="napari-spiderpose",
-        source_software_version=version("napari-spiderpose"),
-        skeleton=skeleton,
-    )
+    with warnings.catch_warnings():
+        # sleap-io needs `original_videos`, which ndx-pose would rather have as a link.
+        warnings.filterwarnings("ignore", ".*original[_ ]videos", DeprecationWarning)
+        return pose.PoseEstimation(
+            name=name,
+            pose_estimation_series=series,
+            description="Model-labelled points.",
+            original_videos=None if video is None else [str(video)],
+            source_software="napari-spiderpose",
+            source_software_version=version("napari-spiderpose"),
+            skeleton=skeleton,
+        )
 
 
 def read_estimates(path: Path, file: h5py.File) -> Animals | None:
     """Read every PoseEstimation, by its name. None if there is none."""
     found: dict[h5py.Group, str] = {}
     for module in sorted(file.get("processing", {}), key=lambda name: name != "behavior"):
-        for name, group in _members(file["processing"][module], "PoseEstimation").items():
-            found.setdefault(group, f"{module}/{name}" if name in found.values() else name)
+        for name, group in _estimates(file["processing"][module]):
+            track = name.removeprefix("track=")  # As SLEAP names them.
+            found.setdefault(group, f"{module}/{track}" if track in found.values() else track)
     members = {name: _members(group, "PoseEstimationSeries") for group, name in found.items()}
     return {name: _read_series(path, series) for name, series in members.items() if series} or None
+
+
+def _estimates(module: h5py.Group) -> Iterator[tuple[str, h5py.Group]]:
+    """Give a rig's 3D points before those of its cameras, and then those that stand alone."""
+    rigs = _members(module, "MultiCameraPoseEstimation")
+    yield from rigs.items()
+    for group in (*rigs.values(), module):
+        yield from _members(group, "PoseEstimation").items()
 
 
 def _members(group: h5py.Group, kind: str) -> dict[str, h5py.Group]:

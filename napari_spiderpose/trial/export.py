@@ -19,7 +19,6 @@ from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.tracks import Tracks
 from napari_spiderpose.formats import anipose, deeplabcut, dltdv, nwb, sleap
 from napari_spiderpose.formats.number_table import NumberTable
-from napari_spiderpose.formats.pose_files import read_pose_file
 from napari_spiderpose.trial.finished import FinishedRun, as_finished
 from napari_spiderpose.trial.layout import ANGLES_FILE, PINS_FILE, POSE3D_FILE
 from napari_spiderpose.trial.outputs import refuse_taken, write_together
@@ -49,8 +48,8 @@ def export_poses(
     trial
         A folder that `spiderpose track` wrote, or what `track` returned.
     to
-        "deeplabcut", "deeplabcut-h5", "anipose", "dltdv", "sleap", "sleap-h5" or "nwb"; or, for
-        a model-labelled training set, "deeplabcut-training" or "sleap-training".
+        "deeplabcut", "deeplabcut-h5", "anipose", "dltdv", "sleap", "sleap-h5", "nwb" or "gltf";
+        or, for a model-labelled training set, "deeplabcut-training" or "sleap-training".
     out
         A file, or a folder for files named after the run. Where a format holds one view, the
         first goes to the file and the others beside it, as `<stem>_<view>`.
@@ -85,7 +84,7 @@ def export_poses(
         return save(target, overwrite=overwrite)
 
 
-def describe_export(to: str, paths: list[Path]) -> list[str]:
+def describe_export(run: FinishedRun, to: str, paths: list[Path]) -> list[str]:
     """Say what `export_poses` wrote, and what its reader should know."""
     chosen = find_format(to)
     n_pictures = sum(path.suffix == ".png" for path in paths)
@@ -95,9 +94,13 @@ def describe_export(to: str, paths: list[Path]) -> list[str]:
         sentences.append(f"{pictures} are model-labelled: look through them before training.")
     if chosen.name == "dltdv":
         sentences.append("These files have no likelihood; --min-likelihood drops doubtful points.")
-    if chosen.name == "nwb" and read_pose_file(paths[0]).fps is None:
+    if chosen.name == "nwb" and run.record.settings.fps is None:
         sentences.append("The run has no capture rate, so the file counts frames, not seconds.")
-    return sentences
+    if chosen.name == "gltf":
+        from napari_spiderpose.trial.animation import animation_notes
+
+        sentences += animation_notes(run)
+    return [*sentences, *run.notes]
 
 
 def _check_options(
@@ -113,6 +116,8 @@ def _check_options(
         raise SpiderPoseError(f"The least likelihood is {min_likelihood}. Give one from 0 to 1.")
     if n_frames is not None and not (chosen.is_training_set and n_frames > 0):
         raise SpiderPoseError("A number of frames is for training sets only, and must be above 0.")
+    if chosen.name == "gltf" and (view, min_likelihood) != (None, None):
+        raise SpiderPoseError("An animation shows the whole body. Give no view and no likelihood.")
     if chosen.name == "anipose" and (view is not None or len(run.views) < 2):
         raise SpiderPoseError(
             "Anipose's csv holds 3D points, and one view gives none. Export to deeplabcut-h5, "
@@ -127,7 +132,7 @@ def _target(run: FinishedRun, chosen: ExportFormat, out: Path) -> Path:
         return out
     if not is_named_as_file:
         return out / (run.folder.resolve().name + ".pkg" * chosen.is_training_set + chosen.suffix)
-    if out.suffix.lower() != chosen.suffix:
+    if out.suffix.lower() not in chosen.suffixes:
         raise SpiderPoseError(
             f"{out} ends in {out.suffix}, but {chosen.name} is written as {chosen.suffix}. "
             "Change the ending, or give a folder."
@@ -169,6 +174,10 @@ class _Export:
             return {target.name: self._anipose}
         if to == "nwb":
             return {target.name: self._nwb}
+        if to == "gltf":
+            from napari_spiderpose.trial.animation import write_animation
+
+            return {target.name: partial(write_animation, self.run)}
         if to == "dltdv":
             # DLTdv knows its files by these endings.
             prefix = (

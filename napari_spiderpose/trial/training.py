@@ -130,8 +130,8 @@ class TrainingSet:
         if video.n_frames != n_frames:
             video.close()
             raise SpiderPoseError(
-                f"{video.path} has {video.n_frames} frames, but the run has {n_frames}. Put back the "
-                "video that was tracked."
+                f"{video.path} has {video.n_frames} frames, but the run has {n_frames}. Put back "
+                "the video that was tracked."
             )
         return video
 

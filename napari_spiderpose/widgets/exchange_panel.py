@@ -72,10 +72,12 @@ class ExchangePanel:
 
         def work(progress: Progress) -> str:
             from napari_spiderpose.trial.export import describe_export, export_poses
+            from napari_spiderpose.trial.finished import as_finished
 
-            agreed = Path(name).is_file()
-            paths = export_poses(source, chosen.name, name, overwrite=agreed, progress=progress)
-            return "\n".join(describe_export(chosen.name, paths))
+            to, agreed = chosen.name, Path(name).is_file()
+            with as_finished(source) as run:
+                paths = export_poses(run.folder, to, name, overwrite=agreed, progress=progress)
+                return "\n".join(describe_export(run, to, paths))
 
         self.task.start(work, self.task.say)
 

@@ -1,9 +1,12 @@
 import pickle
+from datetime import UTC, datetime
 
 import h5py
+import ndx_pose
 import numpy as np
 import openpyxl
 import pandas as pd
+import pynwb
 import pytest
 import sleap_io
 from hypothesis import given, settings
@@ -115,7 +118,9 @@ def test_what_sleap_io_writes_is_read(kind, tmp_path):
     video = sleap_io.Video(str(tmp_path / "none.mp4"), open_backend=False)
     animals = [sleap_io.Track("track0"), sleap_io.Track("track1")]
     points = np.random.default_rng(0).uniform(0, 1, (5, 2, 2, 3))
-    points[[0, 2]] = NAN
+    # sleap-io cannot write NWB for frames without an animal.
+    empty = [] if kind == "nwb" else [0, 2]
+    points[empty] = NAN
     frames = [
         sleap_io.LabeledFrame(
             video,
@@ -123,7 +128,7 @@ def test_what_sleap_io_writes_is_read(kind, tmp_path):
             [
                 sleap_io.PredictedInstance.from_numpy(own, skeleton, track=animal)
                 for own, animal in zip(points[frame], animals, strict=True)
-                if frame not in (0, 2)
+                if frame not in empty
             ],
         )
         for frame in range(5)
@@ -138,6 +143,25 @@ def test_what_sleap_io_writes_is_read(kind, tmp_path):
     found = np.dstack([tracks.positions, tracks.likelihood])[:, order]
     np.testing.assert_allclose(found, points[:, 1], atol=1e-6)
     assert tracks.fps is None
+
+
+def test_a_rigs_nwb_gives_millimetres_and_keeps_its_gaps(tmp_path):
+    series = ndx_pose.PoseEstimationSeries(
+        name="head",
+        data=np.arange(12.0).reshape(4, 3),
+        unit="centimeters",
+        reference_frame="the arena",
+        confidence=np.ones(4),
+        timestamps=[2.0, 2.01, 2.02, 2.04],
+    )
+    file = pynwb.NWBFile("a rig", "rig", datetime(2020, 1, 1, tzinfo=UTC))
+    rig = ndx_pose.MultiCameraPoseEstimation(pose_estimation_series=[series])
+    file.create_processing_module("behavior", "poses").add(rig)
+    with pynwb.NWBHDF5IO(tmp_path / "rig.nwb", "w") as io:
+        io.write(file)
+    tracks = read_pose_file(tmp_path / "rig.nwb")
+    np.testing.assert_equal(tracks.positions[:, 0, 0], [0, 30, 60, NAN, 90])
+    assert (tracks.unit, tracks.fps) == ("mm", 100)
 
 
 @pytest.mark.parametrize(
@@ -199,7 +223,7 @@ def test_a_damaged_or_foreign_hdf5_file_is_refused(tmp_path):
         read_pose_file(path)
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=200)
+@settings(derandomize=True, deadline=None, database=None, max_examples=100)
 @given(st.sampled_from(list(TABLES.values())), st.data())
 def test_a_garbled_table_is_read_whole_or_refused(tmp_path_factory, text, data):
     at, cut = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 60))

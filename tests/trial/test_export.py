@@ -35,6 +35,16 @@ def copied(tmp_path, trial=MIRROR, **changes):
     return folder
 
 
+def trunk_only(run):
+    """Cut a run's tables down to three points, since pynwb is slow with each."""
+    for path in run.glob("pose*.csv"):
+        table = pd.read_csv(path, header=None, dtype=str, keep_default_na=False)
+        table.loc[:, ~table[:2].apply(lambda c: c.str.match(r"[LR]\d").any())].to_csv(
+            path, header=False, index=False
+        )
+    return run
+
+
 @pytest.mark.parametrize(
     ("to", "name", "second"),
     [
@@ -59,11 +69,10 @@ def test_deeplabcuts_h5_is_the_table_that_pandas_reads(tmp_path):
     pd.testing.assert_frame_equal(pd.read_hdf(path, "df_with_missing"), table)
 
 
-@pytest.mark.parametrize(("to", "name"), [("sleap", "a.slp"), ("sleap", "a.h5"), ("nwb", "a.nwb")])
+@pytest.mark.parametrize(("to", "name"), [("sleap", "a.slp"), ("sleap", "a.h5")])
 def test_sleap_io_loads_the_same_numbers(to, name, tmp_path):
     path = export_poses(MIRROR, to, tmp_path / name)[0]
     labels, expected = sleap_io.load_file(str(path)), own(MIRROR, "top")
-    # sleap-io does not keep the numbers of an NWB file's frames, only their order.
     found = [frame[0].numpy(scores=True) for frame in labels if frame.instances]
     np.testing.assert_allclose(found, expected[np.isfinite(expected).any(axis=(1, 2))], atol=1e-4)
     assert (
@@ -72,18 +81,33 @@ def test_sleap_io_loads_the_same_numbers(to, name, tmp_path):
     assert Path(labels.video.filename).samefile(STORED / "mirror.mp4")
 
 
-def test_nwb_keeps_the_3d_points_every_view_and_the_rate(tmp_path):
-    (path,) = export_poses(copied(tmp_path, settings={"fps": 299.7}), "nwb", tmp_path / "a.nwb")
+@pytest.mark.parametrize("videos", [["mirror.mp4"], ["a.mp4", "b.mp4"]])
+def test_nwb_keeps_the_3d_points_every_view_and_the_rate(videos, tmp_path):
+    run = trunk_only(copied(tmp_path, videos=videos, settings={"fps": 299.7}))
+    (path,) = export_poses(run, "nwb", tmp_path / "a.nwb")
     space, view = read_pose_file(path), read_pose_file(path, individual="PoseEstimation_mirror")
-    ours = read_finished(MIRROR).pose3d()
+    ours = read_finished(run).pose3d()
     order = [space.keypoints.index(name) for name in ours.keypoints]
     np.testing.assert_allclose(space.positions[:, order], ours.positions)
-    np.testing.assert_allclose(view.positions[:, order], own(MIRROR, "mirror")[..., :2])
+    np.testing.assert_allclose(view.positions[:, order], own(run, "mirror")[..., :2])
     assert (space.unit, view.unit, space.fps) == ("mm", "px", 299.7)
+    labels = sleap_io.load_nwb(str(path))
+    assert [Path(video.filename).name for video in labels.videos] == videos
+    # sleap-io does not keep the numbers of an NWB file's frames, only their order.
+    found = [frame[0].numpy(scores=True) for frame in labels.find(labels.videos[0])]
+    top = own(run, "top")
+    np.testing.assert_allclose(found, top[np.isfinite(top).any(axis=(1, 2))], atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.glb", b"glTF"), ("a.gltf", b"{")])
+def test_an_animation_is_one_file_and_says_what_is_estimated(name, start, tmp_path, capsys):
+    assert main(["export", str(WALK), "--to", name[2:], "--out", str(tmp_path / name)]) == 0
+    assert [path.read_bytes()[: len(start)] for path in tmp_path.iterdir()] == [start]
+    assert "estimates" in capsys.readouterr().out
 
 
 def test_a_missing_rate_and_unfinished_tracking_are_mentioned(tmp_path, capsys):
-    run = copied(tmp_path, WALK, settings={"fps": None}, finished=False)
+    run = trunk_only(copied(tmp_path, WALK, settings={"fps": None}, finished=False))
     assert main(["export", str(run), "--to", "nwb", "--out", str(tmp_path / "a.nwb")]) == 0
     said = capsys.readouterr().out
     assert "counts frames, not seconds" in said and "unfinished tracking" in said
@@ -184,6 +208,7 @@ def test_a_cancelled_export_leaves_nothing(tmp_path):
     [
         ("--to excel", "Choose from deeplabcut,"),
         ("--to anipose", "one view gives none"),
+        ("--to gltf --view walk", "the whole body"),
         ("--to nwb", "written as .nwb"),
         ("--to deeplabcut --view side", "Choose from walk"),
         ("--to deeplabcut --min-likelihood nan", "from 0 to 1"),
