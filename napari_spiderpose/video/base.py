@@ -67,6 +67,10 @@ class Video(ABC):
             return self.grey(index, region)
         return _read_only(self._read_rgb(self._checked(index), self._window(region)))
 
+    def keyframe_before(self, index: int) -> int:
+        """Give the last frame up to this one that can be read without decoding others."""
+        return index
+
     def as_dask(self) -> "dask.array.Array":
         """Stack every `picture` lazily, one frame a chunk."""
         import dask.array  # Slow to import, and the command line never needs it.

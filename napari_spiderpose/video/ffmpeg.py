@@ -35,10 +35,14 @@ class FFmpegVideo(Video):
         self._converter = Converter(self._first, self.levels)
         self.height, self.width = self.grey(0).shape
         # A recording may open in the dark, and a keyframe is the cheapest other frame to look at.
-        middle = self._index.starts_for(self.n_frames // 2)[0].frame
+        middle = self.keyframe_before(self.n_frames // 2)
         self.is_colour = any(
             self._converter.has_colour(self._frame(i)) for i in sorted({0, middle})
         )
+
+    def keyframe_before(self, index: int) -> int:
+        """Give the last frame up to this one that can be read without decoding others."""
+        return self._index.starts_for(index)[0].frame
 
     def reopen(self) -> "FFmpegVideo":
         """Give a reader with its own decoder and cache, without indexing the file again."""
@@ -57,7 +61,7 @@ class FFmpegVideo(Video):
         if not is_deep_grey(self._first):
             # Colour video is scaled to its depth's whole range by the standards that it follows.
             return Levels(bits=max(self._first.format.components[0].bits, 8))
-        keyframes = {self._index.starts_for(i)[0].frame for i in sampled_frames(self.n_frames)}
+        keyframes = {self.keyframe_before(i) for i in sampled_frames(self.n_frames)}
         bits = self._first.format.components[0].bits
         samples = [self._frame(index).to_ndarray() for index in sorted(keyframes)]
         return measure_levels(samples, bits if bits < 16 else None)
