@@ -76,6 +76,16 @@ class Individual:
         return len(self.core) + len(self.legs) + np.flatnonzero(broad)
 
     @cached_property
+    def broad(self) -> np.ndarray:
+        """Indices of the chains of the trunk, its lobes and any wings."""
+        return np.concatenate([self.core, self.wings])
+
+    @cached_property
+    def slender(self) -> np.ndarray:
+        """Indices of the chains of the limbs that are no wings."""
+        return np.setdiff1d(self.limbs, self.wings)
+
+    @cached_property
     def leg_length(self) -> float:
         """Mean length of a leg along its segments: the yardstick for every tolerance."""
         return float(self.chains.length[self.legs].sum(axis=1).mean())

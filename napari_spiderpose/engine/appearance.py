@@ -16,6 +16,7 @@ from napari_spiderpose.engine.view import View
 
 # In leg lengths from the animal: where its shadows and reflections lie.
 _BESIDE = (0.05, 0.25)
+_LEAST_SHADING = 0.2
 
 
 def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation, Pose]]) -> Look:
@@ -29,12 +30,33 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     deepest_shade = min(max(1.2 * shade, Look.deepest_shade), max(0.3 * palest, 1.2 * shade))
     deepest_shade = min(deepest_shade, 0.6 * palest)
     palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
+    shading = float(np.median([_shading(seen, animal, pose) for seen, pose in fits]))
     return replace(
         view.look,
+        shading=shading if view.look.profile and abs(shading) > _LEAST_SHADING else 0.0,
         faintest_leg=max(faintest_leg, 0.05),
         deepest_shade=max(deepest_shade, 0.0),
         palest_part=max(palest_part, 0.05),
     )
+
+
+def faces_backwards(seen: Observation, animal: Individual, pose: Pose) -> bool:
+    """Tell whether the trunk is shaded the wrong way round, as it may be after a leap."""
+    usual = seen.view.look.shading
+    return bool(usual) and _shading(seen, animal, pose) / usual < 0
+
+
+def _shading(seen: Observation, animal: Individual, pose: Pose) -> float:
+    """Compare the front third of the trunk and any wings with their last third."""
+    places = seen.places(animal.chains, pose)
+    xy = places[animal.broad].reshape(-1, 2)
+    if not seen.contains(xy).all():
+        return 0.0
+    along = xy @ (places[0, -1] - places[0, 0])
+    along = (along - along.min()) / np.ptp(along)
+    x, y = xy.round().astype(int).T
+    levels = seen.evidence.difference[y, x]
+    return float(levels[along > 2 / 3].mean() - levels[along < 1 / 3].mean())
 
 
 def _levels(view: View, animal: Individual, seen: Observation, pose: Pose) -> list[float]:

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.engine.blobs import grown
+from napari_spiderpose.engine.blobs import distance_to, grown
 
 # In radii of the thickest leg. Two legs side by side, and blurred, stay below it.
 _THICKEST = 2.4
@@ -24,3 +24,14 @@ def foreign_parts(
     cores = cv2.erode(silhouette.view(np.uint8), disc, borderValue=0)
     cv2.circle(cores, trunk_xy.round().astype(int).tolist(), round(trunk_reach_px), 0, -1)
     return grown(cv2.dilate(cores, disc), 3) if cores.any() else None
+
+
+def hide_broad_parts(distance: np.ndarray, labels: np.ndarray, leg_width_px: float) -> None:
+    """Lower a canvas's `distance` wherever the labels are too broad for a leg.
+
+    Wings spread, overlap and blur in ways that no model follows, and legs would fill the gaps.
+    """
+    side = max(int(_THICKEST * leg_width_px) | 1, 5)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
+    broad = cv2.morphologyEx((labels > 0.5).view(np.uint8), cv2.MORPH_OPEN, disc)
+    np.minimum(distance, distance_to(broad) - distance_to(1 - broad) * 2 - 0.5, out=distance, where=grown(broad, 3))

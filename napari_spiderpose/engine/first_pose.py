@@ -139,11 +139,13 @@ def _sized(views: Sequence[View], animal: Individual, sightings: Sequence[Sighti
 
 def _trunk_settled(energy: FrameEnergy, start: Pose) -> Pose:
     """Fit the trunk and its lobes before the legs, which at rest would only mislead it."""
-    animal, core = energy.animal, energy.animal.core
+    animal, core = energy.animal, energy.animal.broad
     terms = [*(Pixels(view.wide) for view in energy.seen), *pin_terms(energy.seen, animal, core)]
     problem = Problem(animal.chains.take(core), terms, energy.rest.take(core), TRUNK_LEVEL)
     settled = problem.descend(Pose(start.trunk, start.angles[core]), 5)
-    return Pose(settled.trunk, np.concatenate([settled.angles, start.angles[len(core) :]]))
+    angles = start.angles.copy()
+    angles[core] = settled.angles
+    return Pose(settled.trunk, angles)
 
 
 def rated(frame: int, energy: FrameEnergy, pose: Pose) -> Found:

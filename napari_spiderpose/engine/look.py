@@ -20,12 +20,15 @@ class Look:
         A broad patch from this level is the animal, however it is marked.
     profile
         The bulk of each slice of the trunk from tail to head, if that tells the two apart.
+    shading
+        How much stronger the head's end is than the tail's, if that tells the two apart.
     """
 
     faintest_leg: float = 0.45
     deepest_shade: float = 0.25
     palest_part: float = 0.6
     profile: tuple[float, ...] = ()
+    shading: float = 0.0
 
     @classmethod
     def guessed(cls, background: Background, animal: Individual) -> "Look":

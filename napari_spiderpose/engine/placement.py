@@ -84,7 +84,7 @@ def place_on_blobs(
 
 def _thick_span(animal: Individual) -> tuple[float, float, float]:
     """Give the share of the greatest width that tells trunk from legs, and where that part ends."""
-    chains, broad = animal.chains, np.concatenate([animal.core, animal.wings])
+    chains, broad = animal.chains, animal.broad
     radii = chains.radius[broad].max(axis=1)
     share = min(TRUNK_SHARE, 0.65 * radii[0] / radii.max())
     thick = broad[radii > share * radii.max()]
