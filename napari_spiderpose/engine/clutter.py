@@ -34,4 +34,9 @@ def hide_broad_parts(distance: np.ndarray, labels: np.ndarray, leg_width_px: flo
     side = max(int(_THICKEST * leg_width_px) | 1, 5)
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
     broad = cv2.morphologyEx((labels > 0.5).view(np.uint8), cv2.MORPH_OPEN, disc)
-    np.minimum(distance, distance_to(broad) - distance_to(1 - broad) * 2 - 0.5, out=distance, where=grown(broad, 3))
+    np.minimum(
+        distance,
+        distance_to(broad) - distance_to(1 - broad) * 2 - 0.5,
+        out=distance,
+        where=grown(broad, 3),
+    )

@@ -60,8 +60,7 @@ class FrameEnergy:
     def rearranged(self, pose: Pose) -> Solution:
         """Hold the trunk, fit each candidate of each limb alone, and keep the best set."""
         animal = self.animal
-        core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
-        trunks = {view.coarse: view.coarse.drawn(*core) for view in self.seen}
+        trunks = {v.coarse: v.beside(v.coarse, animal, animal.broad, pose) for v in self.seen}
         candidates = self._candidates(pose)
         which = candidates.chain
         terms = [*map(Pixels, trunks, trunks.values()), *pulls_on(self.seen, animal, which)]
@@ -93,7 +92,7 @@ class FrameEnergy:
 
     def _candidates(self, pose: Pose) -> Candidates:
         animal = self.animal
-        groups = [Candidates(animal.limbs, pose.angles[animal.limbs])]
+        groups = [Candidates(animal.slender, pose.angles[animal.slender])]
         groups += [
             follow_leg_ends(view, animal, pose, self.rest, thorough=self.expected is None)
             for view in self.seen[:1]

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.engine.clutter import hide_broad_parts
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.leg_ends import WIDEST_GAP, find_leg_paths
 from napari_spiderpose.engine.observation import Observation
@@ -38,12 +39,14 @@ def follow_leg_ends(
     seen: Observation, animal: Individual, pose: Pose, prior: AnglePrior, *, thorough: bool
 ) -> Candidates:
     """Lay limbs along the silhouette's paths: every way possible, or only where there is doubt."""
-    core = animal.chains.take(animal.core), Pose(pose.trunk, pose.angles[animal.core])
+    core = animal.chains.take(animal.broad), Pose(pose.trunk, pose.angles[animal.broad])
     from_trunk = seen.fine.drawn(*core, softness=(3 + WIDEST_GAP * seen.leg_px) / 4).distance
+    if len(animal.wings):
+        hide_broad_parts(from_trunk, seen.fine.labels, seen.leg_width_px)
     paths = find_leg_paths(seen.silhouette, from_trunk, seen.leg_px)
     places = seen.places(animal.chains, pose)
-    wanted = _could_make(paths, places[:, 0], animal.chains.length.sum(axis=1) * seen.scale, seen)
-    wanted[animal.core] = False
+    wanted = _could_make(paths, places[:, 0], animal, seen)
+    wanted[animal.broad] = False
     if not thorough:
         wanted &= _in_doubt(paths, places, seen, animal)
     which, path = np.nonzero(wanted)
@@ -74,12 +77,17 @@ def obey_pins(
 
 
 def _could_make(
-    paths: np.ndarray, bases: np.ndarray, limb_px: np.ndarray, seen: Observation
+    paths: np.ndarray, bases: np.ndarray, animal: Individual, seen: Observation
 ) -> np.ndarray:
     """Tell, for each limb and each path, whether it starts near enough and has a fitting length."""
     gap, span = (np.linalg.norm(paths[:, end] - bases[:, None], axis=-1) for end in (0, -1))
-    length, limb_px = gap + arc_lengths(paths)[:, -1], limb_px[:, None]
-    return (gap < 0.35 * seen.leg_px) & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
+    length, limb_px = (
+        gap + arc_lengths(paths)[:, -1],
+        animal.chains.length.sum(axis=1)[:, None] * seen.scale,
+    )
+    # An insect's leg may run a long way under its head or abdomen.
+    hidden = max(0.35 * seen.leg_px, 0.45 * limb_px[animal.core].sum())
+    return (gap < hidden) & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
 
 
 def _in_doubt(

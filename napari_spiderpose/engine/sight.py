@@ -8,9 +8,12 @@ import cv2
 import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
+from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.pins import Pin
+from napari_spiderpose.engine.clutter import hide_broad_parts
 from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.projection import nodes_of
+from napari_spiderpose.engine.shape_prior import Canvas
 from napari_spiderpose.engine.view import View
 
 LevelName = Literal["wide", "coarse", "fine"]
@@ -63,6 +66,16 @@ class Sight:
         """How nearly from overhead this window is seen, from 0 to 1."""
         middle = [*np.divide(self.fine.labels.shape[::-1], 2), 1]
         return self.view.steepness(np.linalg.solve(self.from_frame, middle)[:2])
+
+    def beside(self, level: Level, animal: Individual, which: np.ndarray, pose: Pose) -> Canvas:
+        """Draw the chains `which`, beside which legs are to be tried."""
+        canvas = level.drawn(animal.chains.take(which), Pose(pose.trunk, pose.angles[which]))
+        if len(animal.wings):
+            shrink = level.labels.shape[0] / self.fine.labels.shape[0]
+            hide_broad_parts(
+                canvas.distance, level.labels, self.leg_width_px * shrink + 2 * level.margin_px
+            )
+        return canvas
 
     def places(self, chains: Chains, pose: Pose) -> np.ndarray:
         """Give where the nodes appear, shaped (C, N, 2)."""

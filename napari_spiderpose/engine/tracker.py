@@ -3,6 +3,7 @@
 from scipy.special import expit
 
 from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.engine.appearance import faces_backwards
 from napari_spiderpose.engine.confidence import rate
 from napari_spiderpose.engine.motion import forecast
 from napari_spiderpose.engine.observation import observe_all
@@ -33,6 +34,8 @@ class PosecutFollower:
         solution = FrameEnergy(seen, animal, self._rest, expected).minimise(start)
         is_pinned = any(view.pins for view in seen)
         if body_support(seen, animal, solution.pose)[0] < _MIN_TRUNK_SUPPORT and not is_pinned:
+            return Step(frame)
+        if faces_backwards(seen[0], animal, solution.pose) and not is_pinned:
             return Step(frame)
         certainty = expit((solution.margin - 4) / 3)
         rating = rate(seen, animal, solution.pose, certainty)

@@ -77,9 +77,10 @@ class SideEnergy:
         self._run, self._t, self._legs, self._seen, self._rest = run, t, legs, seen, rest
         self._animal, self._pose = run.animal, run.records[t].pose
         others = np.delete(np.arange(len(run.animal.chains)), legs)
-        fixed = run.animal.chains.take(others), Pose(self._pose.trunk, self._pose.angles[others])
         self._beside = {
-            level: level.drawn(*fixed) for view in seen for level in (view.wide, view.coarse)
+            level: view.beside(level, run.animal, others, self._pose)
+            for view in seen
+            for level in (view.wide, view.coarse)
         }
 
     def aimed(
