@@ -27,8 +27,7 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     legs, palest, clutter, shade = np.median(levels, axis=0).tolist()
     # Faint legs are trusted in clean footage, but not where the legs' shadows are as strong.
     faintest_leg = min(max(2.8 * clutter, min(0.25, 0.5 * legs)), 0.6, 0.75 * legs)
-    deepest_shade = min(max(1.2 * shade, Look.deepest_shade), max(0.3 * palest, 1.2 * shade))
-    deepest_shade = min(deepest_shade, 0.6 * palest)
+    deepest_shade = min(max(1.2 * shade, Look.deepest_shade * palest**2), 0.6 * palest)
     palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
     shading = float(np.median([_shading(seen, animal, pose) for seen, pose in fits]))
     return replace(
@@ -72,7 +71,7 @@ def _levels(view: View, animal: Individual, seen: Observation, pose: Pose) -> li
     away = distance_to(core | limbs) / seen.leg_px
     beside = (away > _BESIDE[0]) & (away < _BESIDE[1])
     ridges = cv2.dilate(difference - broad, np.ones((3, 3), np.uint8))
-    palest = min(_percentile(difference[part], 30, 1.0) for part in (core, wings & ~core))
+    palest = min(_percentile(difference[part], 20, 1.0) for part in (core, wings & ~core))
     return [
         _percentile(ridges[limbs & ~core & ~wings & seen.silhouette], 50, 1.0),
         palest,

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.engine.blobs import distance_to, grown
+from napari_spiderpose.engine.blobs import grown
 
 # In radii of the thickest leg. Two legs side by side, and blurred, stay below it.
 _THICKEST = 2.4
@@ -34,9 +34,5 @@ def hide_broad_parts(distance: np.ndarray, labels: np.ndarray, leg_width_px: flo
     side = max(int(_THICKEST * leg_width_px) | 1, 5)
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
     broad = cv2.morphologyEx((labels > 0.5).view(np.uint8), cv2.MORPH_OPEN, disc)
-    np.minimum(
-        distance,
-        distance_to(broad) - distance_to(1 - broad) * 2 - 0.5,
-        out=distance,
-        where=grown(broad, 3),
-    )
+    np.minimum(distance, 0.5, out=distance, where=grown(broad, 3))
+    np.minimum(distance, -2.0, out=distance, where=broad.view(bool))
