@@ -7,10 +7,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.engine.blobs import Blob, find_blobs, grown, leg_contrast, pick_animal
 from napari_spiderpose.engine.footage import Survey, thumbnail
-from napari_spiderpose.engine.light import middle, relit
+from napari_spiderpose.engine.light import DARK_LEVEL, gains, middle, relit
 from napari_spiderpose.engine.mixture import from_nearer_state, second_state
 from napari_spiderpose.engine.resting import (
     MIN_CONTRAST,
@@ -67,18 +68,40 @@ class Background:
 
     def difference(self, picture: np.ndarray, box: tuple[slice, slice] = np.s_[:, :]) -> np.ndarray:
         """Rate the picture of a box from 0 (like the background) to about 1 (like the animal)."""
-        mean = self.mean[box]
-        change = relit(picture, mean)
-        np.subtract(mean, change, out=change)
-        if self.other is not None:
-            change = from_nearer_state(change, -self.other[box])
-        change *= self.per_level[box]
+        top, left = (side.start or 0 for side in box)
+        change, light = np.empty(picture.shape, np.float32), gains(picture, self.mean[box])
+        # One kind of array, so that the loop is compiled once.
+        pixels = np.ascontiguousarray(picture).view()
+        pixels.flags.writeable = False
+        _subtract(pixels, self.mean, self.per_level, top, left, *light, DARK_LEVEL, change)
+        if self.other is not None and cv2.hasNonZero(self.other[box]):
+            return from_nearer_state(change, -self.other[box] * self.per_level[box])
         return change
 
     def blobs(self, picture: np.ndarray) -> list[Blob]:
         """Find what is in this picture but not in the background."""
         least = 4 * middle(self.doubt[::16, ::16])
         return find_blobs(self.difference(picture), _animal_share(self.leg_contrast, least))
+
+
+@kernel
+def _subtract(
+    picture: np.ndarray,
+    mean: np.ndarray,
+    per_level: np.ndarray,
+    top: int,
+    left: int,
+    across: np.ndarray,
+    down: np.ndarray,
+    dark: np.float32,
+    change: np.ndarray,
+) -> None:
+    for y in range(len(picture)):
+        usual, share = mean[top + y, left:], per_level[top + y, left:]
+        seen, changed, rise = picture[y], change[y], down[y]
+        for x in range(len(seen)):
+            level = (np.float32(seen[x]) + dark) * (across[x] + rise) - dark
+            changed[x] = (usual[x] - level) * share[x]
 
 
 @dataclass(frozen=True, eq=False)

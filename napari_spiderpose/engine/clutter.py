@@ -21,9 +21,13 @@ def foreign_parts(
     trunk_reach_px = max(animal.chains.length[animal.core].sum() / animal.leg_length, 0.5) * leg_px
     side = 2 * round(_THICKEST * discs[animal.legs, :, 2].max()) + 1
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(side, 7),) * 2)
-    cores = cv2.erode(silhouette.view(np.uint8), disc, borderValue=0)
-    cv2.circle(cores, trunk_xy.round().astype(int).tolist(), round(trunk_reach_px), 0, -1)
-    return grown(cv2.dilate(cores, disc), 3) if cores.any() else None
+    # Eroding by the square within the disc is many times quicker, and mostly leaves nothing.
+    for shape in (np.ones((2 * int(0.7 * (len(disc) // 2)) + 1,) * 2, np.uint8), disc):
+        cores = cv2.erode(silhouette.view(np.uint8), shape, borderValue=0)
+        cv2.circle(cores, trunk_xy.round().astype(int).tolist(), round(trunk_reach_px), 0, -1)
+        if not cv2.hasNonZero(cores):
+            return None
+    return grown(cv2.dilate(cores, disc), 3)
 
 
 def hide_broad_parts(distance: np.ndarray, labels: np.ndarray, leg_width_px: float) -> None:

@@ -64,24 +64,30 @@ def gather_evidence(
     window = view.footage.grey(frame, box) if picture is None else picture[box]
     binning = int(np.ceil(leg_px / _MAX_LEG_PX))
     difference = binned(background.difference(window, box), binning)
-    noise = np.ascontiguousarray(binned(background.doubt[box], binning))
+    doubt, top, left = background.doubt, box[0].start, box[1].start
+    if binning > 1:
+        doubt, top, left = binned(doubt[box], binning), 0, 0
     least, broad = broad_levels(difference, leg_px / binning)
-    shade = cv2.min(broad, round(255 * look.deepest_shade))
-    rise = cv2.addWeighted(difference, 1, shade, -1 / 255, 0, dtype=cv2.CV_32F)
+    shade = cv2.min(broad, round(255 * look.deepest_shade), broad)
+    maps = np.empty((4, *difference.shape), np.float32)
+    coverage, log_odds, contrast = maps[0], maps[1], maps[2:]
+    # Until they are weighed, these hold the rise above any shade and the greatest rise nearby.
+    _above_shade(difference.ravel(), shade.ravel(), coverage.ravel())
     # Thin, pale and blurred legs never reach the animal's full contrast. Judged against their own
     # ridge, their outline still falls at half height.
-    height = cv2.dilate(rise, _square(max(5, int(0.04 * leg_px / binning))))
-    coverage, log_odds = np.empty_like(rise), np.empty_like(rise)
+    cv2.dilate(coverage, _square(max(5, int(0.04 * leg_px / binning))), log_odds)
     limits = np.array([look.faintest_leg, 255 * look.palest_part, weights.likelihood], np.float32)
-    _weigh(*(a.ravel() for a in (rise, height, noise, least, coverage, log_odds)), limits)
+    _weigh(coverage, log_odds, least, doubt, top, left, limits)
+    noise = doubt[top : top + len(least) : 8, left : left + least.shape[1] : 8]
+    _sameness(difference, 0.6 * weights.contrast, contrast)
     return Evidence(
         corner=view.footage.origin + [box[1].start, box[0].start],
         binning=binning,
         difference=difference,
         coverage=coverage,
         log_odds=log_odds,
-        contrast=_sameness(difference, 0.6 * weights.contrast),
-        ising=weights.ising * min(max(8 * middle(noise[::8, ::8]), 0.1), 0.6),
+        contrast=contrast,
+        ising=weights.ising * min(max(8 * middle(noise), 0.1), 0.6),
     )
 
 
@@ -102,42 +108,54 @@ def _square(side: int) -> np.ndarray:
 
 
 @kernel
-def _weigh(
-    rise: np.ndarray,
-    height: np.ndarray,
-    noise: np.ndarray,
-    least: np.ndarray,
-    coverage: np.ndarray,
-    log_odds: np.ndarray,
-    limits: np.ndarray,
-) -> None:
-    faintest_leg, palest_part, weight = limits[0], limits[1], limits[2]
-    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
+def _above_shade(difference: np.ndarray, shade: np.ndarray, rise: np.ndarray) -> None:
     for i in range(len(rise)):
-        ridge = max(max(height[i], np.float32(5) * noise[i]), faintest_leg)
-        # Within a broad part, a pale marking beside a dark one is animal all the same.
-        share = one if least[i] > palest_part else rise[i] / ridge
-        # The log ratio of two Gaussians of one width, at the background and at the local ridge.
-        clarity = ridge / noise[i]
-        sharpness = min(clarity * clarity, np.float32(2 * _MOST_LOG_ODDS))
-        coverage[i] = min(max(share, zero), one)
-        log_odds[i] = weight * sharpness * (share - half)
-
-
-def _sameness(difference: np.ndarray, weight: float) -> np.ndarray:
-    """Give `weight` exp(-g² / 2σ²) for each step g between neighbours, σ² being the mean of g²."""
-    steps = np.zeros((2, *difference.shape), np.float32)
-    np.subtract(difference[:, 1:], difference[:, :-1], out=steps[0, :, :-1])
-    np.subtract(difference[1:], difference[:-1], out=steps[1, :-1])
-    flat = steps.ravel()
-    _bell(flat, np.float32(0.5 / max(float(flat @ flat) / flat.size, 1e-8)), np.float32(weight))
-    return steps
+        rise[i] = difference[i] - np.float32(shade[i]) * np.float32(1 / 255)
 
 
 @kernel
-def _bell(values: np.ndarray, rate: np.float32, height: np.float32) -> None:
-    """Replace g by about `height` exp(-`rate` g²), in arithmetic that the compiler vectorises."""
-    for i in range(len(values)):
-        x = min(rate * values[i] * values[i], np.float32(20)) * np.float32(0.25)
+def _weigh(
+    coverage: np.ndarray,
+    log_odds: np.ndarray,
+    least: np.ndarray,
+    doubt: np.ndarray,
+    top: int,
+    left: int,
+    limits: np.ndarray,
+) -> None:
+    """Turn each rise into a coverage and each height into log odds, in place."""
+    faintest_leg, palest_part, weight = limits[0], limits[1], limits[2]
+    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
+    for y in range(len(least)):
+        rise, height, lowest, noise = coverage[y], log_odds[y], least[y], doubt[top + y, left:]
+        for x in range(len(rise)):
+            ridge = max(max(height[x], np.float32(5) * noise[x]), faintest_leg)
+            # Within a broad part, a pale marking beside a dark one is animal all the same.
+            share = one if lowest[x] > palest_part else rise[x] / ridge
+            # The log ratio of two Gaussians of one width, at the background and at the local ridge.
+            clarity = ridge / noise[x]
+            sharpness = min(clarity * clarity, np.float32(2 * _MOST_LOG_ODDS))
+            rise[x] = min(max(share, zero), one)
+            height[x] = weight * sharpness * (share - half)
+
+
+def _sameness(difference: np.ndarray, weight: float, costs: np.ndarray) -> None:
+    """Cost each step g between neighbours `weight` exp(-g² / 2σ²), σ² being the mean of g²."""
+    pairs = (difference[:, 1:], difference[:, :-1]), (difference[1:], difference[:-1])
+    variance = sum(cv2.norm(*pair, cv2.NORM_L2SQR) for pair in pairs) / costs.size
+    flat, rate = difference.ravel(), np.float32(0.5 / max(variance, 1e-8))
+    for step, cost in zip((1, difference.shape[1]), costs, strict=True):
+        _bell(flat[step:], flat, rate, np.float32(weight), cost.ravel())
+    costs[0, :, -1] = costs[1, -1] = weight
+
+
+@kernel
+def _bell(
+    ahead: np.ndarray, behind: np.ndarray, rate: np.float32, height: np.float32, costs: np.ndarray
+) -> None:
+    """Give about `height` exp(-`rate` g²), in arithmetic that the compiler vectorises."""
+    for i in range(len(ahead)):
+        step = ahead[i] - behind[i]
+        x = min(rate * step * step, np.float32(20)) * np.float32(0.25)
         root = np.float32(1) + x * (np.float32(1) + x * (np.float32(0.5) + x * np.float32(0.19)))
-        values[i] = height / (root * root * root * root)
+        costs[i] = height / (root * root * root * root)

@@ -1,6 +1,7 @@
 """Finding the floor where a calibration does not say where it is.
 
 A *levelling* is the 4×4 rigid motion from a world to one with the floor at z = 0 and z up.
+scipy is imported where it is used: it is slow to import, and most runs know their floor.
 """
 
 from collections.abc import Sequence
@@ -8,8 +9,6 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.spatial.transform import Rotation
 
 from napari_spiderpose.calibration.pinhole import PinholeCamera
 from napari_spiderpose.engine.blobs import grown
@@ -60,6 +59,8 @@ def levelling_by_feet(feet: np.ndarray, leg_length: float, *, in_order: bool) ->
 
     Feet of frames `in_order` are planted if they stay put. Otherwise the lower half are taken.
     """
+    from scipy.optimize import least_squares
+
     points = feet.reshape(-1, 3)
     planted = np.isfinite(points[:, 0])
     if in_order:
@@ -87,6 +88,8 @@ def levelled_source(source: SomeSource, levelling: np.ndarray) -> SomeSource:
 
 def levelled_trunks(trunks: np.ndarray, levelling: np.ndarray) -> np.ndarray:
     """Give the same trunks (n, 6) in the levelled world, with no jumps in their yaw."""
+    from scipy.spatial.transform import Rotation
+
     nose_up = np.array([1, -1, 1])
     turns = Rotation.from_euler("ZYX", trunks[:, 3:] * nose_up)
     angles = (Rotation.from_matrix(levelling[:3, :3]) * turns).as_euler("ZYX") * nose_up
@@ -96,6 +99,8 @@ def levelled_trunks(trunks: np.ndarray, levelling: np.ndarray) -> np.ndarray:
 
 def _levelling(up: np.ndarray, on_floor: np.ndarray) -> np.ndarray:
     """Turn by the least angle that makes `up` vertical, then shift in height only."""
+    from scipy.spatial.transform import Rotation
+
     motion = np.eye(4)
     motion[:3, :3] = Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix()
     motion[2, 3] = -motion[2, :3] @ on_floor

@@ -1,6 +1,7 @@
 """The part of a video that one view covers, and a first quick pass through it."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -18,6 +19,8 @@ THUMBNAIL_SIDE = 160
 # Longer ranges are scanned at every second frame, and so on up to every fourth.
 _FULLY_SCANNED, _LONGEST_SKIP = 250, 4
 _COLOUR_SAMPLES = 7
+# The frames at the start of a long clip that may stand for it, and the checks of the rest.
+_OPENING, _LEAST_SPOTS, _MOST_SPOTS = 200, 2, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +62,16 @@ class Footage:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Thumbnails all through a range of frames, and a few frames at full size."""
+    """Thumbnails all through a range of frames, and a few frames at full size.
+
+    Unless it `is_whole`, it has only a few of either after the opening.
+    """
 
     thumbnail_frames: np.ndarray
     thumbnails: np.ndarray
     samples: dict[int, np.ndarray]
     mix: Mix | None = None
+    is_whole: bool = True
 
     @property
     def thumbnail_step(self) -> int:
@@ -72,23 +79,89 @@ class Survey:
         return _thumbnail_step(next(iter(self.samples.values())))
 
 
-def survey(footages: Sequence[Footage], frames: range, progress: Progress) -> list[Survey]:
-    """Read through `frames` once, in every view together. Memory is bounded however many."""
-    footages = [replace(footage, mix=_mix(footage, frames)) for footage in footages]
+def survey(
+    footages: Sequence[Footage], frames: range, progress: Progress, *, whole: bool = False
+) -> list[Survey]:
+    """Read through `frames` once, in every view together. Memory is bounded however many.
+
+    Unless the `whole` is wanted, a long clip's opening will do if one animal walks about in it,
+    and spot checks of the rest show the same.
+    """
+    scans = [_Scan(replace(footage, mix=_mix(footage, frames))) for footage in footages]
     skip = min(-(-len(frames) // _FULLY_SCANNED), _LONGEST_SKIP)
-    scanned = evenly(np.union1d(frames[::skip], frames[-1:]), MAX_THUMBNAILS)
-    sampled = set(evenly(scanned, N_SAMPLES).tolist())
-    thumbnails: list[dict[int, np.ndarray]] = [{} for _ in footages]
-    samples: list[dict[int, np.ndarray]] = [{} for _ in footages]
-    for done, frame in enumerate(scanned.tolist()):
-        progress("Reading the background", done, len(scanned))
-        for footage, small, full in zip(footages, thumbnails, samples, strict=True):
-            if footage.has(frame):
-                picture = footage.grey(frame)
-                small[frame] = thumbnail(picture)
-                if frame in sampled:
-                    full[frame] = picture
-    return [_completed(*parts) for parts in zip(footages, thumbnails, samples, strict=True)]
+    scanned = evenly(np.union1d(frames[::skip], frames[-1:]), MAX_THUMBNAILS).tolist()
+    sampled = set(evenly(np.array(scanned), N_SAMPLES).tolist())
+
+    def read(some: Sequence[int], kept: Container[int]) -> None:
+        for frame in some:
+            progress("Reading the background", frame - frames.start, len(frames))
+            for scan in scans:
+                scan.read(frame, keep=frame in kept)
+
+    if not whole and len(spots := _spot_checks(footages[0], frames)) >= _LEAST_SPOTS:
+        opening = frames[:_OPENING:_LONGEST_SKIP]
+        early = {*evenly(np.array(opening), N_SAMPLES - len(spots)).tolist(), *spots}
+        for scan in scans:
+            for frame in spots:
+                scan.read(frame, keep=True)
+        read(sorted({*opening, *scanned[: bisect_left(scanned, opening.stop)]}), early | sampled)
+        if all(_shows_one_walker(scan.stack(), len(spots)) for scan in scans):
+            return [replace(scan.completed(early), is_whole=False) for scan in scans]
+        scanned = scanned[bisect_left(scanned, opening.stop) :]
+    read(scanned, sampled)
+    return [scan.completed(sampled) for scan in scans]
+
+
+class _Scan:
+    """The thumbnails and samples of one view so far."""
+
+    def __init__(self, footage: Footage) -> None:
+        self._footage = footage
+        self._thumbnails: dict[int, np.ndarray] = {}
+        self._samples: dict[int, np.ndarray] = {}
+
+    def read(self, frame: int, *, keep: bool) -> None:
+        if self._footage.has(frame):
+            picture = self._footage.grey(frame)
+            self._thumbnails[frame] = thumbnail(picture)
+            if keep:
+                self._samples[frame] = picture
+
+    def stack(self) -> np.ndarray:
+        return np.array([self._thumbnails[frame] for frame in sorted(self._thumbnails)])
+
+    def completed(self, sampled: Container[int]) -> Survey:
+        """Add samples of the busy frames: a short visit can fall between the even ones."""
+        scanned, stack = np.array(sorted(self._thumbnails)), self.stack()
+        samples = {frame: picture for frame, picture in self._samples.items() if frame in sampled}
+        busy = scanned[_is_busy(stack)]
+        if len(samples.keys() & set(busy.tolist())) < N_SAMPLES // 3:
+            samples |= {f: self._footage.grey(f) for f in evenly(busy, N_SAMPLES // 2).tolist()}
+        return Survey(scanned, stack, dict(sorted(samples.items())), self._footage.mix)
+
+
+def _spot_checks(footage: Footage, frames: range) -> list[int]:
+    """Choose frames after a long clip's opening that cost little to read."""
+    if len(frames) < 3 * _OPENING:
+        return []
+    later = [f for f in evenly(np.array(frames[_OPENING:]), _MOST_SPOTS).tolist() if footage.has(f)]
+    quick = {footage.video.keyframe_before(f + footage.offset) - footage.offset for f in later}
+    return sorted(frame for frame in quick if frame >= frames[_OPENING])
+
+
+def _shows_one_walker(thumbnails: np.ndarray, n_spots: int) -> bool:
+    """Tell whether one thing of one size, which stays nowhere, is in most and in the last few."""
+    if len(thumbnails) < N_SAMPLES:
+        return False
+    changes = np.abs(list(_changes(thumbnails)))
+    covered = changes > 0.4 * np.median(changes.max(axis=(1, 2)))
+    stats = [cv2.connectedComponentsWithStats(mask.view(np.uint8))[2] for mask in covered]
+    areas = [np.sort(np.append(s[1:, cv2.CC_STAT_AREA], [0, 0]))[-2:] for s in stats]
+    second, first = np.transpose(areas)
+    usual = np.median(first)
+    alone = (first > usual / 2) & (first < 2 * usual) & (second < 0.3 * usual)
+    lingers = covered.mean(axis=0).max() > 0.35
+    return bool(alone[-n_spots:].all() and alone.mean() > 0.9 and not lingers)
 
 
 def _mix(footage: Footage, frames: range) -> Mix | None:
@@ -97,17 +170,6 @@ def _mix(footage: Footage, frames: range) -> Mix | None:
     recorded = [f for f in evenly(np.array(frames), _COLOUR_SAMPLES).tolist() if footage.has(f)]
     pictures = [footage.video.picture(f + footage.offset, footage.region) for f in recorded]
     return best_mix(pictures) if pictures else None
-
-
-def _completed(
-    footage: Footage, thumbnails: dict[int, np.ndarray], samples: dict[int, np.ndarray]
-) -> Survey:
-    """Add samples of the busy frames: a short visit can fall between the even ones."""
-    scanned, stack = np.array(list(thumbnails)), np.array(list(thumbnails.values()))
-    busy = scanned[_is_busy(stack)]
-    if len(samples.keys() & set(busy.tolist())) < N_SAMPLES // 3:
-        samples |= {f: footage.grey(f) for f in evenly(busy, N_SAMPLES // 2).tolist()}
-    return Survey(scanned, stack, dict(sorted(samples.items())), footage.mix)
 
 
 def evenly(values: np.ndarray, most: int) -> np.ndarray:
@@ -129,6 +191,10 @@ def _thumbnail_step(picture: np.ndarray) -> int:
 
 
 def _is_busy(thumbnails: np.ndarray) -> np.ndarray:
-    usual = np.median(evenly(thumbnails, 31), axis=0).astype(np.float32)
-    change = np.array([np.square(np.square(relit(t, usual) - usual)).sum() for t in thumbnails])
+    change = np.array([np.square(np.square(c)).sum() for c in _changes(thumbnails)])
     return change > 0.25 * change.max()
+
+
+def _changes(thumbnails: np.ndarray) -> Iterator[np.ndarray]:
+    usual = np.median(evenly(thumbnails, 31), axis=0).astype(np.float32)
+    return (relit(thumbnail, usual) - usual for thumbnail in thumbnails)

@@ -1,9 +1,11 @@
 """Undoing a lamp's flicker and drift, so that a picture can be compared with another."""
 
+from functools import lru_cache
+
 import numpy as np
 
-# Keeps the ratio of two nearly black pixels from swinging wildly.
-_DARK_LEVEL = np.float32(8.0)
+DARK_LEVEL = np.float32(8.0)
+"""Added to both pictures, or the ratio of two nearly black pixels would swing wildly."""
 _N_PROBES = 1000
 # A change of gain across the picture that is smaller than this is not worth undoing.
 _LEAST_TILT = 0.01
@@ -11,17 +13,22 @@ _LEAST_TILT = 0.01
 
 def relit(picture: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Scale a picture's brightness to the reference's, as float32, by a gain that may slope."""
-    step = max(1, int(np.sqrt(picture.size / _N_PROBES)))
-    ours, theirs = (p[::step, ::step] + _DARK_LEVEL for p in (picture, reference))
-    gain, across, down = _plane(theirs / ours)
-    result = picture + _DARK_LEVEL
-    if abs(across) + abs(down) < _LEAST_TILT:
-        result *= np.float32(gain)
-    else:
-        y, x = (_ramp(n).astype(np.float32) for n in picture.shape)
-        result *= (gain + across * x) + down * y[:, None]
-    result -= _DARK_LEVEL
+    across, down = gains(picture, reference)
+    result = picture + DARK_LEVEL
+    result *= across + down[:, None] if down.any() else across
+    result -= DARK_LEVEL
     return result
+
+
+def gains(picture: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the gain that `relit` applies, as the sum of a part by column and a part by row."""
+    step = max(1, int(np.sqrt(picture.size / _N_PROBES)))
+    ours, theirs = (p[::step, ::step] + DARK_LEVEL for p in (picture, reference))
+    gain, across, down = _plane(theirs / ours)
+    if abs(across) + abs(down) < _LEAST_TILT:
+        across = down = 0.0
+    y, x = map(_ramp, picture.shape)
+    return gain + across * x, down * y
 
 
 def middle(values: np.ndarray) -> float:
@@ -41,5 +48,6 @@ def _plane(ratio: np.ndarray) -> tuple[float, float, float]:
     return middle(ratio - slopes[0] * x - slopes[1] * y[:, None]), slopes[0], slopes[1]
 
 
+@lru_cache
 def _ramp(n: int) -> np.ndarray:
-    return (np.arange(n) + 0.5) / n - 0.5
+    return ((np.arange(n) + 0.5) / n - 0.5).astype(np.float32)

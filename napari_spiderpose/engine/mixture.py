@@ -43,8 +43,6 @@ def from_nearer_state(difference: np.ndarray, step: np.ndarray) -> np.ndarray:
 
     Neighbours vote together, so that a leg of just that shade does not vanish.
     """
-    if not cv2.hasNonZero(step):
-        return difference
     other = difference - step
     votes = cv2.blur(np.abs(other) - np.abs(difference), (_VOTE_PX, _VOTE_PX))
     return np.where(votes < 0, other, difference)

@@ -80,6 +80,9 @@ def prepare(
 
     `has_floor` says whether the cameras' world has the floor at z = 0; None if nobody knows.
     """
+    if settings.reverse and not all(seen.is_whole for seen in surveys):
+        # The opening is no place to start a reverse run from.
+        surveys = survey([source.footage for source in sources], frames, progress, whole=True)
     marks = [marks_of(s, frames, settings.near if s is sources[0] else None) for s in sources]
     sources = [
         replace(source, footage=replace(source.footage, mix=seen.mix))

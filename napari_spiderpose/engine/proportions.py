@@ -30,11 +30,12 @@ def fit_proportions(
     # Nothing is known of the size beforehand: it depends on the camera.
     has_prior = np.array([name != "size" for name in spreads])
     rest, poses = AnglePrior.at_rest(animal.chains), list(poses)
+    # Building a body costs more than a step, and its slopes hardly change in a few steps.
+    first, nudged = animal, [animal.varied({name: _NUDGE}) for name in spreads]
     for _ in range(steps):
-        nudged = [animal.varied({name: _NUDGE}) for name in spreads]
         problems = [FrameEnergy(seen, animal, rest).problem() for seen in frames]
         reduced = [
-            problem.reduce(pose, problem.linearise(pose, _by_traits(animal, nudged, pose)))
+            problem.reduce(pose, problem.linearise(pose, _by_traits(first, nudged, pose)))
             for problem, pose in zip(problems, poses, strict=True)
         ]
         traits = np.array([animal.traits.get(name, 0.0) for name in spreads])

@@ -1,6 +1,6 @@
 """Following the animal from one frame to the next by minimising the POSECUT energy."""
 
-from scipy.special import expit
+import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.appearance import faces_backwards
@@ -37,6 +37,6 @@ class PosecutFollower:
             return Step(frame)
         if faces_backwards(seen[0], animal, solution.pose) and not is_pinned:
             return Step(frame)
-        certainty = expit((solution.margin - 4) / 3)
+        certainty = 0.5 + 0.5 * np.tanh((solution.margin - 4) / 6)
         rating = rate(seen, animal, solution.pose, certainty)
         return Step(frame, solution.pose, rating, seen, solution.tried)
