@@ -9,7 +9,6 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
@@ -93,12 +92,6 @@ class BodyPlan(_Part):
     legs: list[LimbPair] = Field(min_length=1, max_length=8)
     appendages: list[LimbPair] = Field([], max_length=4)
 
-    @field_validator("segments")
-    @classmethod
-    def _tip_in_any_case(cls, segments: list[str]) -> list[str]:
-        is_capitalised = segments[-1:] != ["tarsus"]
-        return [name.lower() for name in segments] if is_capitalised else segments
-
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         if self.segments[-1:] != ["tarsus"]:
@@ -162,6 +155,9 @@ def _checked_plan(path: Path, tables: dict[str, Any]) -> BodyPlan:
             f"{path} is a body file of format {version}, and this version reads up to {FORMAT}. "
             "Update napari-spiderpose."
         )
+    if _is_capitalised(tables):
+        parts = {key: value for key, value in tables.items() if key not in ("name", "source")}
+        tables = tables | _in_lower_case(parts)
     try:
         return BodyPlan.model_validate(tables)
     except ValidationError as error:
@@ -169,3 +165,17 @@ def _checked_plan(path: Path, tables: dict[str, Any]) -> BodyPlan:
         raise SpiderPoseError(
             f"{path} is not a body file as it stands:{describe_faults(error, keys)}\n{_REMEDY}"
         ) from error
+
+
+def _is_capitalised(tables: dict[str, Any]) -> bool:
+    """Tell by the one name that is not the user's to choose whether capitals mean nothing."""
+    segments = tables.get("segments")
+    return isinstance(segments, list) and segments[-1:] != ["tarsus"]
+
+
+def _in_lower_case(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _in_lower_case(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_in_lower_case(item) for item in value]
+    return value.lower() if isinstance(value, str) else value

@@ -20,5 +20,7 @@ def describe_invalid(error: "ValidationError") -> str:
     for fault in error.errors()[:3]:
         where = ".".join(str(p + 1) if isinstance(p, int) else p for p in fault["loc"])
         why = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "float_type" and isinstance(fault["input"], str):
+            why += ", without quotes"
         faults.append(f"{where}: {why}" if where else why)
     return "; ".join(faults)

@@ -103,5 +103,5 @@ def _with_decimal_points(text: str) -> str:
     def pointed(found: re.Match[str]) -> str:
         return re.sub(r"(?<=\d),(?=\d)", ".", found[0])
 
-    parted = rf"\[\s*{_NUMBER}(?:\s*(?:;\s*|,\s+){_NUMBER})*\s*\]"
+    parted = rf"\[\s*{_NUMBER}(?:\s*(?:;\s*|,\s+){_NUMBER})*\s*[,;]?\s*\]"
     return re.sub(parted, pointed, text).replace(";", ",")

@@ -75,7 +75,7 @@ def _lenient_lines(path: Path) -> list[str]:
 def _pin(row: Row) -> Pin:
     frame = row.number("frame")
     # A spreadsheet may have grouped this column's digits, whatever the others' decimals show.
-    maybe_thousands = frame > 0 and row.text("frame").endswith((".000", ",000"))
+    maybe_thousands = 0 < frame < 1000 and row.text("frame").endswith((".000", ",000"))
     if frame < 0 or not frame.is_integer() or maybe_thousands:
         raise row.error(
             f"frame is {row.text('frame')!r}. Write a whole number in digits alone, from 0 up."

@@ -41,6 +41,8 @@ class Row:
         Those of "." and "," that the table as a whole shows to be decimal marks.
     header
         The names of all the table's columns, also of those that were passed over.
+    thousands_marks
+        Those that it shows to group thousands, as the comma does in 1,234.5.
     """
 
     path: Path
@@ -48,6 +50,7 @@ class Row:
     cells: dict[str, str]
     decimal_marks: frozenset[str]
     header: tuple[str, ...] = ()
+    thousands_marks: frozenset[str] = frozenset()
 
     def text(self, column: str) -> str:
         """Give a cell without the apostrophe that marks it as text; empty if there is none."""
@@ -63,6 +66,8 @@ class Row:
             found = repr(self.cells[column][:40]) if cell else "empty"
             raise self.error(f"{column} is {found}. Write a plain number, such as 12 or 1234.5.")
         if _MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] not in self.decimal_marks:
+            if cell[-4] in self.thousands_marks:
+                return float(cell.replace(cell[-4], ""))
             raise self.error(
                 f"{column} is {cell!r}, which could mean {value:g} or {value * 1000:.0f}. "
                 f"Write {cell}0 for the first or {value * 1000:.0f} for the second."
@@ -98,8 +103,10 @@ def read_table(
         if line > header_line and column_names(record) != names:
             _check_width(path, line, record, len(names))
             cells[line] = {name: record[at] for name, at in columns.items() if at < len(record)}
-    marks = _decimal_marks([row.get(n, "") for row in cells.values() for n in numeric], delimiter)
-    return [Row(path, line, row, marks, tuple(names)) for line, row in cells.items()]
+    numbers = [row.get(name, "") for row in cells.values() for name in numeric]
+    decimal = _decimal_marks(numbers, delimiter)
+    thousands = _thousands_marks(numbers) if decimal else frozenset()
+    return [Row(path, line, row, decimal, tuple(names), thousands) for line, row in cells.items()]
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
@@ -203,3 +210,8 @@ def _decimal_marks(cells: list[str], delimiter: str) -> frozenset[str]:
     if not marks and delimiter == ",":
         return frozenset(".")
     return frozenset(marks if len(marks) == 1 else ())
+
+
+def _thousands_marks(cells: list[str]) -> frozenset[str]:
+    certain = (cell for cell in cells if not _MAYBE_THOUSANDS.fullmatch(cell))
+    return frozenset(found[1] for cell in certain if (found := _GROUPED.fullmatch(cell)))

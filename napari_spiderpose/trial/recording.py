@@ -48,7 +48,7 @@ def explain_rate(videos: Sequence[Video], fps: float | None) -> str:
     """Say where the capture rate in use came from, and whether a file contradicts it."""
     rates = _recorded(videos)
     if fps is None:
-        return "No capture rate was given or recorded, so time is in frames only."
+        return f"No capture rate was given or recorded, so time is in frames only.{_aside(videos)}"
     for name, rate in rates:
         if not _is_same(rate.fps, fps):
             return (
@@ -63,6 +63,12 @@ def explain_rate(videos: Sequence[Video], fps: float | None) -> str:
 def video_warnings(videos: Sequence[Video]) -> list[str]:
     """List what is wrong with the recordings, a sentence or two a line."""
     return [f"Warning: {warning}" for video in videos for warning in video.warnings]
+
+
+def _aside(videos: Sequence[Video]) -> str:
+    if not videos or not (playback_fps := videos[0].playback_fps):
+        return ""
+    return f" The file plays at {playback_fps:.4g} fps, which need not be how it was filmed."
 
 
 def _recorded(videos: Sequence[Video]) -> list[tuple[str, CaptureRate]]:

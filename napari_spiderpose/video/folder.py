@@ -10,9 +10,17 @@ import numpy as np
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.video import limits
 from napari_spiderpose.video.array import StoredVideo
-from napari_spiderpose.video.stills import SUFFIXES, list_stills, read_pixels, size_of
+from napari_spiderpose.video.stills import (
+    SUFFIXES,
+    has_more_frames,
+    list_stills,
+    read_pixels,
+    size_of,
+)
 
 _NUMBER = re.compile(r"[0-9]{1,100}")
+_SIGNED = re.compile(r"-?[0-9]{1,100}")
+_MINUS_ONE = re.compile(r"(.*)-0*1")
 _MOST_NAMED = 5
 # Fewer pictures than this under another name are strays, such as a grid or a background.
 _SHORTEST_SERIES = 3
@@ -34,10 +42,18 @@ class FolderVideo(StoredVideo):
                 "Choose a video file, or the folder that holds the stills themselves."
             )
         limits.check_count(folder, len(pictures))
-        self._files = self._without_unfinished(self._one_series(pictures))
+        if has_more_frames(pictures[0]):
+            raise SpiderPoseError(
+                f"{folder} holds TIFF stacks, such as {pictures[0].name}, and not stills. "
+                "Choose one stack. If they are parts of one recording, join them first."
+            )
+        signed = _signed_numbers(pictures)
+        series = sorted(signed, key=signed.__getitem__) or self._one_series(pictures)
+        self._files = self._without_unfinished(series)
         self.n_frames = len(self._files)
         _check_sizes(self._files)
-        self.warnings += tuple(_numbering_warnings(self.name, self._files))
+        numbers = [signed[path] for path in self._files] if signed else _counter(self._files)
+        self.warnings += tuple(_numbering_warnings(self.name, self._files, numbers))
         self._first = read_pixels(self._files[0])
         self._look_through()
 
@@ -78,6 +94,19 @@ class FolderVideo(StoredVideo):
         return files
 
 
+def _signed_numbers(pictures: list[Path]) -> dict[Path, int]:
+    """Read numbers that run ..., -2, -1, 0, 1, as frames around a trigger do, and no others."""
+    stems = [path.stem.casefold() for path in pictures]
+    prefix = next((found[1] for stem in stems if (found := _MINUS_ONE.fullmatch(stem))), None)
+    if prefix is None or not all(stem.startswith(prefix) for stem in stems):
+        return {}
+    numbers = [stem.removeprefix(prefix) for stem in stems]
+    # A dash before every number is only a dash.
+    if all(map(_SIGNED.fullmatch, numbers)) and any(not number.strip("0") for number in numbers):
+        return dict(zip(pictures, map(int, numbers), strict=True))
+    return {}
+
+
 def _check_sizes(files: list[Path]) -> None:
     sizes: dict[tuple[int, int], list[str]] = {}
     known: dict[int, tuple[int, int]] = {}
@@ -97,9 +126,8 @@ def _check_sizes(files: list[Path]) -> None:
         )
 
 
-def _numbering_warnings(name: str, files: list[Path]) -> list[str]:
-    numbers = _counter(files)
-    if numbers is None:
+def _numbering_warnings(name: str, files: list[Path], numbers: list[int] | None) -> list[str]:
+    if numbers is None or len(numbers) < 2:
         return []
     pairs = list(itertools.pairwise(numbers))
     if again := next((i + 1 for i, (a, b) in enumerate(pairs) if b <= a), None):

@@ -14,9 +14,9 @@ from PIL import Image, ImageOps
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.video.levels import measure_levels
 
-SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp")
+SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".pgm")
 MAX_PIXELS = 120_000_000
-_FORMATS = ("JPEG", "PNG", "TIFF", "BMP")
+_FORMATS = ("JPEG", "PNG", "TIFF", "BMP", "PPM")
 # Pillow remarks on odd tags, and on sizes that are checked here. Catching its warnings only while
 # reading would not be safe with several threads.
 warnings.filterwarnings("ignore", module=r"PIL\.(Image|\w+ImagePlugin)$")
@@ -51,6 +51,16 @@ def size_of(path: Path) -> tuple[int, int]:
 
     with opened_tiff(path) as tiff:
         return tiff.pages.first.imagewidth, tiff.pages.first.imagelength
+
+
+def has_more_frames(path: Path) -> bool:
+    """Tell whether a picture is only the first page of a TIFF stack."""
+    with _explained(str(path)), path.open("rb") as file:
+        if not _is_tiff(file):
+            return False
+    from napari_spiderpose.video.tiff import is_stack
+
+    return is_stack(path)
 
 
 def decode_picture(file: BinaryIO, what: str, page: int = 0) -> np.ndarray:

@@ -1,5 +1,6 @@
 """TIFF stacks, and the pages of single TIFF pictures."""
 
+import itertools
 import logging
 import math
 import re
@@ -22,6 +23,7 @@ from napari_spiderpose.video.timing import CaptureRate, stated_rate
 from napari_spiderpose.video.truncation import cut_short_error, cut_short_warning
 
 _PLAIN = (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.RGB)
+_AXES = {"T": "frames", "Z": "slices", "C": "channels"}
 _SECONDS = {"sec": 1, "s": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60}
 # tifffile meets a damaged file with whatever its parsing happens to raise.
 _DAMAGE = (
@@ -75,26 +77,22 @@ class TiffVideo(StoredVideo):
 
     def _count(self, tiff: tifffile.TiffFile) -> tuple[int, int]:
         """Count the frames that are whole, and those that there should be."""
-        imagej, size = tiff.imagej_metadata or {}, tiff.filehandle.size
-        _check_one_series(self.path, imagej)
-        n_pages, n_images = len(tiff.pages), int(imagej.get("images", 0))
+        _check_one_series(self.path, tiff)
+        n_pages, n_images, size = len(tiff.pages), _described_count(tiff), tiff.filehandle.size
         limits.check_count(self.path, max(n_pages, n_images))
-        # Beyond 4 GB, ImageJ lists only the first page, and the others' pixels follow it.
-        if n_images > n_pages and self._first.is_contiguous:
+        # The pixels of all frames follow the first page, and the other pages are listed after
+        # them: not at all by ImageJ beyond 4 GB, or in a file that is cut short.
+        if n_images > n_pages and _is_one_block(tiff):
             self._is_one_block = True
-            return min(
-                n_images, (size - self._first.dataoffsets[0]) // self._first.nbytes
-            ), n_images
+            n_stored = (size - self._first.dataoffsets[0]) // self._first.nbytes
+            return min(n_images, n_stored), n_images
         n_whole = n_pages
         while n_whole and not _is_whole(tiff, n_whole - 1):
             n_whole -= 1
         # The last page that could be found should say that none follows.
         none = bytes(tiff.tiff.offsetsize)
         goes_on = _read_at(tiff, tiff.pages.next_page_offset or 0, len(none)) != none
-        if goes_on and n_pages == 1 and tiff.is_shaped and self._first.is_contiguous:
-            self._is_one_block = True
-            n_whole = (size - self._first.dataoffsets[0]) // self._first.nbytes
-        return n_whole, max(n_pages, n_whole) + goes_on
+        return n_whole, n_pages + goes_on
 
     def _read_stored(self, index: int) -> np.ndarray:
         first = self._first
@@ -138,6 +136,13 @@ def read_page(tiff: tifffile.TiffFile, index: int) -> np.ndarray:
         return decode_picture(file, f"Frame {index} of {path}" if index else str(path), index)
 
 
+def is_stack(path: Path) -> bool:
+    """Tell whether a TIFF file has several frames. A smaller second page is only a preview."""
+    with opened_tiff(path) as tiff:
+        shapes = [page.shape for page in itertools.islice(tiff.pages, 2)]
+        return shapes[:1] == shapes[1:] or _described_count(tiff) > 1
+
+
 def _check_plain(page: tifffile.TiffPage) -> None:
     n_least = 3 if page.photometric == tifffile.PHOTOMETRIC.RGB else 1
     if not n_least <= page.samplesperpixel <= 4 or page.imagedepth != 1:
@@ -175,9 +180,31 @@ def _is_whole(tiff: tifffile.TiffFile, index: int) -> bool:
         return False
 
 
-def _check_one_series(path: Path, imagej: dict[str, int]) -> None:
-    axes = {axis: imagej[axis] for axis in ("frames", "slices", "channels") if axis in imagej}
-    if sum(length > 1 for length in axes.values()) > 1:
+def _is_one_block(tiff: tifffile.TiffFile) -> bool:
+    first = tiff.pages.first
+    if not first.is_contiguous or len(tiff.pages) == 1:
+        return first.is_contiguous
+    end = first.dataoffsets[0] + first.nbytes
+    return _is_whole(tiff, 1) and tiff.pages[1].dataoffsets[0] == end
+
+
+def _described_count(tiff: tifffile.TiffFile) -> int:
+    """Give the number of frames that ImageJ or tifffile noted on the first page, or else 0."""
+    first = tiff.pages.first
+    if found := re.search(r'"shape": \[([\d, ]+)\]', first.shaped_description or ""):
+        return math.prod(map(int, found[1].split(","))) // first.size
+    return int((tiff.imagej_metadata or {}).get("images", 0))
+
+
+def _check_one_series(path: Path, tiff: tifffile.TiffFile) -> None:
+    imagej, ome = tiff.imagej_metadata or {}, tiff.ome_metadata or ""
+    axes = {axis: imagej[axis] for axis in _AXES.values() if axis in imagej}
+    for letter, length in re.findall(r'\bSize([TZC])="(\d+)"', ome):
+        # OME counts red, green and blue as channels, though they share a page.
+        n_shared = tiff.pages.first.samplesperpixel if letter == "C" else 1
+        axes[_AXES[letter]] = int(length) // n_shared
+    axes = {axis: length for axis, length in axes.items() if length > 1}
+    if len(axes) > 1:
         raise SpiderPoseError(
             f"{path} is a hyperstack ({', '.join(f'{n} {axis}' for axis, n in axes.items())}). "
             "Save one channel and slice as a stack of its own."

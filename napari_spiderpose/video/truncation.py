@@ -14,6 +14,7 @@ _MP4_OPENINGS = (b"ftyp", b"moov", b"mdat", b"wide", b"free")
 _MP4_ESSENTIALS = (b"moov", b"moof", b"mdat")
 _MATROSKA_OPENING = b"\x1a\x45\xdf\xa3"
 _RIFF_UNKNOWN_LENGTH = 0xFFFFFFFF
+_NO_INDEX = "Such a file cannot be decoded without its index, which is usually written last. "
 
 
 def is_cut_short(path: Path) -> bool:
@@ -39,9 +40,10 @@ def cut_short_warning(path: Path, n_good: int, n_claimed: int | None = None) -> 
 
 def cut_short_error(path: Path) -> SpiderPoseError:
     """Explain a file of which nothing usable is left."""
+    why = _NO_INDEX if path.suffix.lower() in (".mp4", ".mov", ".m4v") else ""
     return SpiderPoseError(
         f"{path} is cut short (truncated) or damaged: 0 frames are readable. "
-        "Copy or export it again."
+        f"{why}Copy or export it again."
     )
 
 

@@ -37,5 +37,6 @@ def test_letter_case_and_decimal_commas_make_no_difference(tmp_path):
     head, body = TEXT.split("segments =")
     body = re.sub(r"(?<=\d)\.(?=\d)", ",", body).replace("[[legs]]", "[[Legs]]", 1)
     body = body.replace('"tarsus"', '"Tarsus"').replace('"back"', '"BACK"')
+    body = body.replace('"head"', '"Head"')
     (tmp_path / "mine.toml").write_text(f"{head}Segments ={body}", encoding="utf-8-sig")
     assert load_body(tmp_path / "mine.toml") == load_body("dolomedes")

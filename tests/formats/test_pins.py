@@ -45,6 +45,12 @@ def test_thousands_separators_that_can_be_nothing_else_are_read(x, read):
     assert read(f"```\nframe;keypoint;x;y\n1 200;head;{x};7\n```") == [Pin(1200, "head", 1055.5, 7)]
 
 
+@pytest.mark.parametrize("marks", [",.", ".,"])
+def test_one_certain_thousands_separator_settles_the_others(marks, read):
+    row = "2,000;head;1,055.5;1,001".translate(str.maketrans(",.", marks))
+    assert read(f"frame;keypoint;x;y\n{row}") == [Pin(2000, "head", 1055.5, 1001)]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

@@ -19,3 +19,10 @@ def test_the_rate_in_use_is_traced_to_its_source(tmp_path):
     assert "frames only" in explain_rate([silent], None)
     with pytest.raises(SpiderPoseError, match=r"different rates \(at500 500, at60 60"):
         recorded_fps([fast, slow])
+
+
+def test_a_playback_rate_is_called_one():
+    video = ArrayVideo(footage(0), "layer")
+    video.playback_fps = 30
+    assert recorded_fps([video]) is None
+    assert "plays at 30 fps, which need not be how it was filmed" in explain_rate([video], None)

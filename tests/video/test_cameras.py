@@ -28,6 +28,7 @@ WRITERS = {
     "old.seq": partial(write_seq, version=3),
     "a.tif": write_tiff,
     "imagej.tif": partial(write_tiff, imagej=True, truncate=True, byteorder=">"),
+    "one page.tif": partial(write_tiff, truncate=True),
     "deflated.tiff": partial(write_tiff, compression="zlib", bigtiff=True),
 }
 KINDS = [
@@ -70,6 +71,7 @@ def test_a_file_cut_anywhere_gives_its_good_frames_and_a_warning(name, tmp_path)
 @pytest.mark.parametrize(
     "name", [*(n for n in WRITERS if "mraw" not in n.lower()), "jpeg.seq", "a.cihx", "b.CIH"]
 )
+@pytest.mark.filterwarnings("ignore:::PIL.TiffImagePlugin")
 def test_a_scrambled_header_is_read_or_refused_but_never_crashes(name, tmp_path):
     for other, write in {**WRITERS, "jpeg.seq": partial(write_seq, jpeg=True)}.items():
         write(tmp_path / other, footage(2))

@@ -66,6 +66,46 @@ def test_a_single_page_and_a_hyperstack_are_refused(tmp_path):
     tifffile.imwrite(path, np.zeros((5, 2, 8, 8), np.uint8), imagej=True, metadata={"axes": "TCYX"})
     with pytest.raises(SpiderPoseError, match="5 frames, 2 channels"):
         open_video(path)
+    tifffile.imwrite(path, np.zeros((5, 2, 8, 8), np.uint8), ome=True, metadata={"axes": "TCYX"})
+    with pytest.raises(SpiderPoseError, match="hyperstack.*2 channels"):
+        open_video(path)
+
+
+def test_an_ome_stack_in_colour_is_no_hyperstack(tmp_path):
+    frames, facts = footage(0, colour=True), {"axes": "TYXS", "TimeIncrement": 0.002}
+    tifffile.imwrite(path := tmp_path / "a.tif", frames, ome=True, metadata=facts)
+    with open_video(path) as video:
+        assert video.capture_rate.fps == 500
+        np.testing.assert_array_equal(video.as_dask(), frames)
+
+
+def test_a_cut_stack_whose_pages_lie_between_its_frames_is_not_read_as_one_block(tmp_path):
+    frames, path = footage(0), tmp_path / "a.tif"
+    with tifffile.TiffWriter(path) as tiff:
+        for frame in frames:
+            tiff.write(frame, description="ImageJ=1.54\nimages=5\n", metadata=None)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 7 // 10])
+    with open_video(path) as video:
+        assert "only the first 3 frames" in video.warnings[0]
+        np.testing.assert_array_equal(video.as_dask(), frames[:3])
+
+
+def test_stacks_are_not_taken_for_stills_but_a_preview_page_is_no_frame(folder):
+    for name in ("1.tif", "2.tif"):
+        tifffile.imwrite(folder / name, np.zeros((8, 12), np.uint8))
+        tifffile.imwrite(folder / name, np.zeros((4, 6), np.uint8), append=True)
+    assert open_video(folder).n_frames == 2
+    tifffile.imwrite(folder / "1.tif", footage(0))
+    with pytest.raises(SpiderPoseError, match="holds TIFF stacks, such as 1.tif"):
+        open_video(folder)
+
+
+@pytest.mark.parametrize("stems", ["r1-10 r1-09 r1-01 r100 r101", "r-0 r-1 r-2 r-3 r-4"])
+def test_a_dash_is_a_minus_only_where_the_numbers_run_through_zero(stems, folder):
+    save(folder, [f"{stem}.pgm" for stem in stems.split()])
+    video = open_video(folder)
+    assert [video.grey(index)[0, 0] for index in range(5)] == [0, 1, 2, 3, 4]
+    assert ["no picture for -8 to -2." in w for w in video.warnings] == [True] * ("10" in stems)
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp"])

@@ -126,6 +126,13 @@ def test_reading_backwards_through_one_long_group_uses_the_disk(
     assert len(starts) <= n_starts + 3
 
 
+def test_the_keyframe_before_a_frame_is_where_decoding_starts(make_video, no_cache, starts):
+    with open_video(make_video(options=B_FRAMES)) as video:
+        video.grey(0)
+        video.grey(58)
+        assert video.keyframe_before(58) == starts[-1]
+
+
 def test_the_cache_forgets_old_frames(make_video, monkeypatch, starts):
     monkeypatch.setattr(decoder, "CACHE_BYTES", 10 * 640 * 480 * 3 // 2)
     with open_video(make_video(options=B_FRAMES, shape=(480, 640), n_frames=24)) as video:
