@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from napari_spiderpose.engine.level import binned
-
 Mix = tuple[float, float, float, float]
 """The weights of red, green and blue, and a constant, that make one grey level."""
 
@@ -21,8 +19,11 @@ _LEAST_GAIN = 2.0
 
 def best_mix(pictures: Sequence[np.ndarray]) -> Mix | None:
     """Give Fisher's discriminant for some RGB pictures, or None where brightness does as well."""
-    step = -(-max(pictures[0].shape) // _SIDE_PX)
-    small = np.array([binned(p, step).reshape(-1, 3) for p in pictures], np.float32)
+    share = 1 / -(-max(pictures[0].shape) // _SIDE_PX)
+    shrunk = [
+        cv2.resize(p, None, fx=share, fy=share, interpolation=cv2.INTER_AREA) for p in pictures
+    ]
+    small = np.array(shrunk, np.float32).reshape(len(pictures), -1, 3)
     usual = np.median(small, axis=0)
     ground = np.median(usual, axis=0)
     nuisance = np.outer(_SHADE * ground, _SHADE * ground) + _NOISE**2 * np.eye(3)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.files import atomic_path, make_folder
 from napari_spiderpose.formats.deeplabcut import write_pose2d
@@ -49,8 +50,9 @@ class Clip:
         return len(self.stance)
 
     def frame(self, index: int) -> np.ndarray:
-        """Render one frame as uint8 grey, shaped (height, width)."""
-        return self._renderer.render(self.walk.pose, range(len(self))[index])
+        """Render one frame as uint8, shaped (height, width), or RGB if the lighting has tints."""
+        others = [] if self.scene.companion_mm is None else [self._companion]
+        return self._renderer.render(self.walk.pose, range(len(self))[index], *others)
 
     def frames(self) -> Iterator[np.ndarray]:
         """Render every frame in turn."""
@@ -72,6 +74,11 @@ class Clip:
         # A missing leg's columns are wholly empty, which tells it from a leg out of view.
         likelihood = np.where(np.isnan(self.xy_px[..., 0]), np.nan, self.in_view)
         write_pose2d(folder / f"truth2d_{view}.csv", self.keypoints, self.xy_px, likelihood)
+
+    def _companion(self, frame: float) -> Pose:
+        pose = self.walk.pose(frame)
+        x, y = self.scene.companion_mm or (0, 0)
+        return Pose(pose.trunk * [-1, -1, 1, 1, 1, 1] + [x, y, 0, np.pi, 0, 0], pose.angles)
 
     @cached_property
     def _renderer(self) -> Renderer:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+Tint = tuple[float, float, float]
+
 
 @dataclass(frozen=True)
 class Lighting:
@@ -22,6 +24,16 @@ class Lighting:
         Shares of the brightness.
     shadow_slant
         How far a shadow falls along the world's x and y for each millimetre of height.
+    drift
+        How much brighter the picture's right edge grows in 100 frames. Its left edge stays.
+    blink
+        How much darker a patch of floor is in two frames of every five, as under a failing lamp.
+    reflection, reflection_shift
+        The strength of the animal's image in a pane of glass, and its offset in leg lengths.
+    tints
+        Factors on red, green and blue for the floor and for the animal. Frames are then RGB.
+    jpeg_quality
+        From 1 to 100, if each frame is to be compressed.
     """
 
     floor_grey: float = 218.0
@@ -39,6 +51,12 @@ class Lighting:
     shadow: float = 0.0
     shadow_slant: tuple[float, float] = (0.25, -0.3)
     flicker: float = 0.0
+    drift: float = 0.0
+    blink: float = 0.0
+    reflection: float = 0.0
+    reflection_shift: tuple[float, float] = (0.3, 0.2)
+    tints: tuple[Tint, Tint] | None = None
+    jpeg_quality: int | None = None
 
 
 def illumination(width: int, height: int, light: Lighting, rng: np.random.Generator) -> np.ndarray:

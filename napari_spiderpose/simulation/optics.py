@@ -21,8 +21,10 @@ class DownwardCamera:
     height: int
     px_per_mm: float  # on the floor
     altitude_mm: float = 600.0
+    from_below: bool = False  # as far beneath the floor, where the world's y runs down
 
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """Give the pixels (..., 2) at which points (..., 3) appear."""
-        scale = self.px_per_mm / (1 - xyz[..., 2:] / self.altitude_mm)
-        return xyz[..., :2] * [1, -1] * scale + np.array([self.width - 1, self.height - 1]) / 2
+        up = -1 if self.from_below else 1
+        scale = self.px_per_mm / (1 - up * xyz[..., 2:] / self.altitude_mm)
+        return xyz[..., :2] * [1, -up] * scale + np.array([self.width - 1, self.height - 1]) / 2

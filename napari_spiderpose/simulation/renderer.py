@@ -1,4 +1,4 @@
-"""Grey frames of a moving animal, as a high-speed camera would record them."""
+"""Frames of a moving animal, as a high-speed camera would record them."""
 
 from collections.abc import Callable
 
@@ -35,17 +35,35 @@ class Renderer:
         self._illumination = illumination(width, height, light, rng)
         self._flicker_rate = rng.uniform(0.13, 0.45)
         self._floor = empty_floor(width, height, light, rng)
-        self._penumbra_mm = _PENUMBRA * animal.leg_length
+        self._leg_mm = animal.leg_length
 
-    def render(self, pose_at: Callable[[float], Pose], frame: int) -> np.ndarray:
-        """Expose one uint8 frame, centred in time on `pose_at(frame)`."""
-        picture = self._floor.copy()
-        if self._light.shadow:
-            self._cast_shadow(picture, pose_at(frame))
-        window, layers = self._expose(self._instants(pose_at, frame), self._light.blur_px)
-        grey, fade = self._light.animal_grey, self._light.floor_grey - self._light.animal_grey
-        picture[window] += layers[..., 0] * (grey - picture[window]) + layers[..., 1] * fade
+    def render(
+        self, pose_at: Callable[[float], Pose], frame: int, *others: Callable[[float], Pose]
+    ) -> np.ndarray:
+        """Expose one uint8 frame, centred in time on `pose_at(frame)`, and any other animals."""
+        light, floor = self._light, self._floor.copy()
+        if light.blink and frame % 5 < 2:
+            floor[: len(floor) // 2, : floor.shape[1] // 3] *= 1 - light.blink
+        if light.shadow:
+            for animal in (pose_at, *others):
+                self._cast_shadow(floor, animal(frame))
+        floor_tint, tint = np.array(light.tints or [[1], [1]], np.float32)
+        picture = floor[..., None] * floor_tint
+        grey = light.animal_grey * tint
+        fade = light.floor_grey * floor_tint - grey
+        for animal in (pose_at, *others):
+            images = [(animal, 1.0)]
+            if light.reflection:
+                images.insert(0, (self._reflected(animal), light.reflection))
+            for image, strength in images:
+                window, layers = self._expose(self._instants(image, frame), light.blur_px)
+                covered, shade = np.split(strength * layers, 2, axis=-1)
+                picture[window] += covered * (grey - picture[window]) + shade * fade
         return self._record(picture, frame)
+
+    def _reflected(self, pose_at: Callable[[float], Pose]) -> Callable[[float], Pose]:
+        shift = np.array([*self._light.reflection_shift, 0, 0, 0, 0]) * self._leg_mm
+        return lambda time: Pose((pose := pose_at(time)).trunk + shift, pose.angles)
 
     def _instants(self, pose_at: Callable[[float], Pose], frame: int) -> list[Outline]:
         """Sample the exposure finely enough that the fastest foot leaves a smooth smear."""
@@ -64,7 +82,7 @@ class Renderer:
         def on_floor(xyz: np.ndarray) -> np.ndarray:
             return self._camera.project(xyz + xyz[..., 2:] * slant)
 
-        probes = on_floor(pose.trunk[:3] + self._penumbra_mm * np.eye(3) * [1, 1, 0])
+        probes = on_floor(pose.trunk[:3] + _PENUMBRA * self._leg_mm * np.eye(3) * [1, 1, 0])
         blur_px = float(np.linalg.norm(probes[:2] - probes[2], axis=1).max())
         window, layers = self._expose([self._surface.outline(pose, on_floor)], blur_px)
         picture[window] *= 1 - self._light.shadow * layers[..., 0]
@@ -88,10 +106,16 @@ class Renderer:
 
     def _record(self, picture: np.ndarray, frame: int) -> np.ndarray:
         lamp = 1 + self._light.flicker * float(np.sin(2 * np.pi * self._flicker_rate * frame))
-        picture *= self._illumination * lamp
+        drift = np.linspace(0, self._light.drift * frame / 100, self._size[0], dtype=np.float32)
+        picture *= (self._illumination * (lamp + drift))[..., None]
         noise = np.random.default_rng([self._seed, 1, frame]).standard_normal(
             picture.shape, np.float32
         )
         # At mid-grey, half the variance is read noise and half is shot noise.
         picture += self._light.noise_grey * np.sqrt(0.5 + abs(picture) / 256) * noise
-        return np.rint(picture).clip(0, 255).astype(np.uint8)
+        pixels = np.rint(picture).clip(0, 255).astype(np.uint8)
+        pixels = pixels if self._light.tints else pixels[..., 0]
+        if self._light.jpeg_quality is None:
+            return pixels
+        packed = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, self._light.jpeg_quality])
+        return np.asarray(cv2.imdecode(packed[1], cv2.IMREAD_UNCHANGED))

@@ -40,6 +40,10 @@ class Scene:
         stays wholly in view, turning more tightly than asked if it must.
     stop_frames, back_frames
         Frames (start, stop) in which it is still, and in which it backs up.
+    companion_mm
+        The middle of the path of a second animal, which walks the other way and has no truth.
+    from_below
+        Whether the default camera looks up through the floor.
     """
 
     seed: int = 0
@@ -60,6 +64,8 @@ class Scene:
     back_frames: tuple[int, int] | None = None
     gait: Gait = Gait()
     lighting: Lighting = Lighting()
+    companion_mm: tuple[float, float] | None = None
+    from_below: bool = False
 
     def __post_init__(self) -> None:
         positive = ["size", "width", "height", "px_per_mm", "capture_fps", "n_frames"]
@@ -97,7 +103,9 @@ def simulate(scene: Scene, camera: Projector | None = None) -> Clip:
     """
     animal = scene.individual()
     path, progress = _stage(scene, clearance_mm(animal))
-    camera = camera or DownwardCamera(scene.width, scene.height, scene.px_per_mm)
+    camera = camera or DownwardCamera(
+        scene.width, scene.height, scene.px_per_mm, from_below=scene.from_below
+    )
     return Clip(scene, animal, walk(animal, path, progress, scene.gait, scene.seed), camera)
 
 
