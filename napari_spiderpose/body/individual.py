@@ -65,6 +65,16 @@ class Individual:
         return len(self.core) + np.arange(len(self.leg_names))
 
     @cached_property
+    def hind_legs(self) -> np.ndarray:
+        """Indices of the chains of the last pair of legs."""
+        return self.legs[[int(name[1:]) == len(self.plan.legs) for name in self.leg_names]]
+
+    @cached_property
+    def tail(self) -> tuple[int, int]:
+        """The chain and node of the trunk's hindmost point."""
+        return self.nodes[self.plan.trunk_points[-1]]
+
+    @cached_property
     def limbs(self) -> np.ndarray:
         """Indices of the chains of legs and appendages."""
         return np.arange(len(self.core), len(self.chains))

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.engine.blobs import distance_to
+from napari_spiderpose.engine.blobs import distance_to, grown
 from napari_spiderpose.engine.evidence import broad_levels
 from napari_spiderpose.engine.look import Look
 from napari_spiderpose.engine.observation import Observation
@@ -17,6 +17,7 @@ from napari_spiderpose.engine.view import View
 # In leg lengths from the animal: where its shadows and reflections lie.
 _BESIDE = (0.05, 0.25)
 _LEAST_SHADING = 0.2
+_LIKE_A_LEG = 0.5
 
 
 def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation, Pose]]) -> Look:
@@ -71,9 +72,12 @@ def _levels(view: View, animal: Individual, seen: Observation, pose: Pose) -> li
     away = distance_to(core | limbs) / seen.leg_px
     beside = (away > _BESIDE[0]) & (away < _BESIDE[1])
     ridges = cv2.dilate(difference - broad, np.ones((3, 3), np.uint8))
+    legs = _percentile(ridges[limbs & ~core & ~wings & seen.silhouette], 50, 1.0)
+    # A leg that the pose has missed is no clutter, or the mistake would confirm itself.
+    beside &= ~grown(ridges > _LIKE_A_LEG * legs, 3)
     palest = min(_percentile(difference[part], 20, 1.0) for part in (core, wings & ~core))
     return [
-        _percentile(ridges[limbs & ~core & ~wings & seen.silhouette], 50, 1.0),
+        legs,
         palest,
         _percentile((difference - broad)[beside], 99, 0.0),
         _percentile(broad[beside], 95, 0.0),

@@ -246,6 +246,11 @@ def _over_time(steady: list[np.ndarray], motion: _Motion) -> Background:
     if never_uncovered:
         mean, noise = paint_out(mean, noise, polarity, never_uncovered)
         source += ", and the surrounding picture where the animal never moves"
+        # What moved may be no more than the edges of its legs.
+        some, ground = steady[:: len(steady) // 6 + 1], _to_grey(mean)
+        limit = ANIMAL_SHARE * motion.contrast
+        whole = [(p, find_blobs(_change(p, ground, polarity), limit)) for p in some]
+        seen = [(p, blobs[0]) for p, blobs in whole if blobs] or seen
     return replace(_finished(mean, noise, polarity, seen, source), other=other)
 
 

@@ -45,7 +45,7 @@ def follow_leg_ends(
         hide_broad_parts(from_trunk, seen.fine.labels, seen.leg_width_px)
     paths = find_leg_paths(seen.silhouette, from_trunk, seen.leg_px)
     places = seen.places(animal.chains, pose)
-    wanted = _could_make(paths, places[:, 0], animal, seen)
+    wanted = _could_make(paths, places, animal, seen)
     wanted[animal.broad] = False
     if not thorough:
         wanted &= _in_doubt(paths, places, seen, animal)
@@ -77,17 +77,20 @@ def obey_pins(
 
 
 def _could_make(
-    paths: np.ndarray, bases: np.ndarray, animal: Individual, seen: Observation
+    paths: np.ndarray, places: np.ndarray, animal: Individual, seen: Observation
 ) -> np.ndarray:
     """Tell, for each limb and each path, whether it starts near enough and has a fitting length."""
-    gap, span = (np.linalg.norm(paths[:, end] - bases[:, None], axis=-1) for end in (0, -1))
+    gap, span = (np.linalg.norm(paths[:, end] - places[:, :1], axis=-1) for end in (0, -1))
     length, limb_px = (
         gap + arc_lengths(paths)[:, -1],
         animal.chains.length.sum(axis=1)[:, None] * seen.scale,
     )
     # An insect's leg may run a long way under its head or abdomen.
     hidden = max(0.35 * seen.leg_px, 0.45 * limb_px[animal.core].sum())
-    return (gap < hidden) & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
+    near, hind = gap < hidden, animal.hind_legs
+    # Hind legs may lie along the abdomen, and come clear of it only at its end.
+    near[hind] |= np.linalg.norm(paths[:, 0] - places[animal.tail], axis=-1) < 0.25 * seen.leg_px
+    return near & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
 
 
 def _in_doubt(
