@@ -30,7 +30,7 @@ _SIZES = ("length_mm", "width_mm", "height_mm")
 def shaped_body(
     stick: Stick, name: str, *, px_per_mm: float | None = None, ready: Preparation | None = None
 ) -> BodyPlan:
-    """Give the figure's body with the figure's proportions, left and right averaged.
+    """Give the figure's body with the figure's proportions, alike on the left and the right.
 
     Without a scale, the typical segment keeps its length in millimetres: only proportions matter.
     `ready` is the fit that the figure came from, if any.
@@ -126,7 +126,9 @@ def _stretches(plan: BodyPlan, number: int, drawn: _Points, shown: dict[str, flo
         return np.full(len(plan.segments), np.nan)
     seen = np.abs(np.diff([[drawn[point] for point in points] for points in legs]))
     shares = np.array([[shown[point] for point in points[1:]] for points in legs])
-    seen, shares = seen.mean(axis=0).clip(_SHORTEST_PX), shares.mean(axis=0).clip(1e-9)
+    # In a walking animal one leg of a pair is folded, and a folded leg can only look too short.
+    longer = seen.argmax(axis=0), np.arange(len(plan.segments))
+    seen, shares = seen[longer].clip(_SHORTEST_PX), shares[longer].clip(1e-9)
     expected = shares * plan.legs[number - 1].length_mm
     return np.where(shares > _LEAST_SHOWN, seen / expected, seen.sum() / expected.sum())
 

@@ -62,3 +62,12 @@ def test_a_figure_that_shows_no_lengths_is_refused():
     stick.xy[0] = stick.xy[1]
     with pytest.raises(SpiderPoseError, match="head and pedicel are in one place"):
         shaped_body(stick, "a")
+
+
+def test_a_folded_leg_does_not_shorten_its_pair():
+    plan = load_body("dolomedes")
+    stick = drawn_over(Individual(plan), plan)
+    leg = [plan.keypoints.index(point) for point in plan.leg_points("L1")]
+    stick.xy[leg] = (stick.xy[leg] + stick.xy[leg[0]]) / 2
+    shaped = shaped_body(stick, "a", px_per_mm=PX_PER_MM)
+    assert shaped.legs[0].length_mm == pytest.approx(plan.legs[0].length_mm, rel=1e-3)
