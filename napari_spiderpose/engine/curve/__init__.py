@@ -1,0 +1,1 @@
+"""Limbs without joints, followed as curves from base to tip (Zelman et al. 2009)."""
