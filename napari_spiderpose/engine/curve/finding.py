@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import cv2
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.engine.blobs import Blob, distance_to, find_blobs, grown
@@ -19,10 +21,14 @@ _MOST_CANDIDATES, _N_JUDGED = 4, 10
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """Pixels (n, 2) of a region that the user put on or beside the limb, and their picture."""
+    """Pixels (n, 2) of a region that the user put on or beside the limb, and their picture.
+
+    If the user picked segments, `picked` is their mask.
+    """
 
     picture: np.ndarray
     xy: np.ndarray
+    picked: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +66,31 @@ def find_limb(samples: dict[int, np.ndarray], mark: Mark | None, view: str) -> S
     around = surroundings(np.median(evenly(steady, 5), axis=0))
     judged = evenly(np.arange(len(steady)), _N_JUDGED).tolist()
     pictures = {list(samples)[i]: steady[i] for i in judged}
+    movers = list(_movers(steady, around))
+    if mark is not None and (picked := mark.picked) is not None:
+        swept = np.any([picked, *(area for _, area in movers if (area & picked).any())], axis=0)
+        movers = [(float(np.median(mark.picture[picked])), swept)]
     found = [
         _sighting(learn_ground(steady, around, level, swept), around, swept, pictures, mark)
-        for level, swept in _movers(steady, around)
+        for level, swept in movers
     ]
     limbs = sorted((s for s in found if _is_limb(s)), key=lambda s: -_prominence(s))
     if mark is None:
         if limbs:
-            return limbs[0]
+            return _following(limbs[0], next(iter(limbs[0].blobs.values())), pictures)
         raise NoAnimalError(
             f"Nothing elongated moves in {view}. A limb must be at least {MIN_ELONGATION:g} times "
             "as long as it is wide, and darker or brighter than its ground. Check the video, the "
             "frames and the region, or mark the limb's base (--base X,Y)."
         )
-    for limb in [*limbs, *_resting(steady, around, pictures, mark)]:
-        if _is_limb(limb) and (blob := marked_blob(limb, mark)) and _is_near(blob, mark):
-            return limb
+    for limb in chain(limbs, _resting(steady, around, pictures, mark)):
+        if _is_limb(limb) and _is_near(_marked_blob(limb, mark), mark):
+            return _following(limb, _marked_blob(limb, mark), pictures)
+    if mark.picked is not None:
+        raise NoAnimalError(
+            f"The segments that were picked in {view} are no limb: they are not elongated, or do "
+            "not stand out from the ground. Pick others, at a finer level, or pick none."
+        )
     raise NoAnimalError(
         f"The point that was marked in {view} is far from any limb: nothing elongated lies near "
         "it in that frame. Mark the limb's base (--base X,Y, with x to the right and y down), or "
@@ -83,11 +98,34 @@ def find_limb(samples: dict[int, np.ndarray], mark: Mark | None, view: str) -> S
     )
 
 
-def marked_blob(limb: Sighting, mark: Mark) -> Blob | None:
-    """Find the patch nearest to a mark, of those that are large enough to be the limb."""
+def _marked_blob(limb: Sighting, mark: Mark) -> Blob:
+    """Find the patch nearest to a mark, of those that are large enough to be the limb.
+
+    If the limb has not come into view yet, this is where it does.
+    """
     blobs = limb_blobs(limb, limb.ground.likeness(mark.picture) > 0.5)
     large = [blob for blob in blobs if blob.area > 0.25 * limb.area]
-    return min(large, key=lambda blob: _gap(blob, mark), default=None)
+    return min(large, key=lambda blob: _gap(blob, mark), default=next(iter(limb.blobs.values())))
+
+
+def _following(limb: Sighting, blob: Blob, pictures: dict[int, np.ndarray]) -> Sighting:
+    """Keep to one, from sample to sample, of several limbs that look alike."""
+    blobs = {}
+    for frame in limb.blobs:
+        rivals = limb_blobs(limb, limb.ground.likeness(pictures[frame]) > 0.5)
+        blob = blobs[frame] = likeliest(limb, rivals, blob.points) or limb.blobs[frame]
+    return replace(limb, blobs=blobs)
+
+
+def likeliest(limb: Sighting, blobs: list[Blob], near: np.ndarray) -> Blob | None:
+    """Choose the patch that is closest to points (n, 2) and to the limb's size."""
+    tree = KDTree(evenly(near, 200))
+
+    def strangeness(blob: Blob) -> float:
+        moved = tree.query(evenly(blob.points, 50))[0].mean() / np.sqrt(limb.area)
+        return float(moved + abs(np.log(blob.area / limb.area)))
+
+    return min((b for b in blobs if b.area > 0.15 * limb.area), key=strangeness, default=None)
 
 
 def limb_blobs(limb: Sighting, mask: np.ndarray) -> list[Blob]:
@@ -163,6 +201,8 @@ def _sighting(
         n_seen += bool(moving.any())
     is_attached = touches >= max(0.75 * n_seen, 0.5 * len(pictures))
     still = is_attached[patches] & (patches > 0)
+    if mark is not None and mark.picked is not None:
+        still = (patches > 0) & grown(mark.picked, 7)
     ground = with_shade_measured(painted_out(ground, around, still), pictures.values())
     return _without_body(Sighting(ground, {}), swept, pictures, mark)
 

@@ -68,7 +68,7 @@ class Follower:
         tightest = 0.3 * length / N_NODES / radii[1:-1]
         usual = maximum_filter1d(np.percentile(bends, 80, axis=0), 3)
         # A fin is no tube: one that could bend would zigzag from lobe to lobe.
-        return Prior(radii, np.minimum(usual, tightest) * ~_fin(radii)[1:-1], length)
+        return Prior(radii, np.where(_fin(radii)[1:-1], -1, np.minimum(usual, tightest)), length)
 
     def follow(self, silhouettes: Silhouettes, usual: Prior, before: Sequence[Tube]) -> Fit | None:
         """Fit one frame. `before` are the last one or two tubes, of which there may be none."""

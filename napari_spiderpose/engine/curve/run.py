@@ -1,138 +1,170 @@
 """Following a limb through the frames of all views."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.curve import lines
+from napari_spiderpose.engine.curve.centre_line import Curve, Ends
 from napari_spiderpose.engine.curve.finding import Sighting
 from napari_spiderpose.engine.curve.follower import Follower, Silhouettes
 from napari_spiderpose.engine.curve.silhouettes import Segmenter, follow_silhouettes
-from napari_spiderpose.engine.curve.tube import Fit, Prior, Tube
+from napari_spiderpose.engine.curve.tube import Prior, Tube, magnification
 from napari_spiderpose.engine.footage import Footage
 
 Drawings = Mapping[int, Mapping[int, np.ndarray]]
-"""Lines of nodes that the user drew, by frame and view."""
+"""Curves (n, 2) that the user drew, by frame and view."""
 # A frame is looked at again if its energy is this many times the usual.
 _SUSPECT = 1.3
+_NOT_ONE_LIMB = (
+    "What moves is not shaped like one limb: it branches, or lies on itself in every frame. "
+    "Choose a region around one limb (--region), or other frames."
+)
+_VIEWS_DISAGREE = (
+    "The views do not show one and the same limb. Check that the calibration is of these cameras, "
+    "and that the videos are in their order and in step."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Watch:
-    """One view: its footage, the limb in it, and whole-frame points (n, 2) where that starts."""
+    """One view: its footage, and the limb in it."""
 
     footage: Footage
     limb: Sighting
-    start: np.ndarray
 
     def whereabouts(self, frame: int) -> np.ndarray:
-        """Give the limb's pixels in the nearest sample."""
+        """Give the limb's whole-frame pixels in the nearest sample."""
         nearest = min(self.limb.blobs, key=lambda sample: abs(sample - frame))
         return self.limb.blobs[nearest].points + self.footage.origin
 
 
 @dataclass(eq=False)
 class Run:
-    """The fits so far. A frame that failed has None, and one not yet visited no entry."""
+    """The curves so far. A frame that failed has None, and one not yet visited no entry.
+
+    Attributes
+    ----------
+    usual, first
+        The limb's build, and its tube in the first sample that shows it. Both start at the base.
+    """
 
     watches: Sequence[Watch]
-    follower: Follower
     segmenter: Segmenter
     frames: range
+    ends: Ends
     usual: Prior
-    fits: dict[int, Fit | None] = field(default_factory=dict)
-    latest: tuple[int, Silhouettes] | None = None
-
-    @classmethod
-    def prepare(
-        cls,
-        watches: Sequence[Watch],
-        follower: Follower,
-        segmenter: Segmenter,
-        frames: range,
-        progress: Progress,
-    ) -> "Run":
-        """Measure the limb's length and girth in a few frames."""
-        samples, seen = list(watches[0].limb.blobs), []
-        for done, frame in enumerate(samples):
-            progress("Measuring the limb", done, len(samples))
-            near = [watch.whereabouts(frame) for watch in watches]
-            seen += _silhouettes(watches, range(frame, frame + 1), near, segmenter)
-        if (measured := follower.measure(seen)) is None:
-            raise NoAnimalError(
-                "The views do not show one and the same limb. Check that the calibration is of "
-                "these cameras, and that the videos are in their order and in step."
-                if len(watches) > 1
-                else "What moves is not shaped like one limb: it branches, or lies on itself in "
-                "every frame. Choose a region around one limb (--region), or other frames."
-            )
-        return cls(watches, follower, segmenter, frames, measured)
+    first: Tube
+    curves: dict[int, Curve | None] = field(default_factory=dict)
 
     def advance(self, drawings: Drawings, progress: Progress) -> None:
         """Fit the frames from the first that has not been visited, and then mend the suspect."""
-        first = next((frame for frame in self.frames if frame not in self.fits), self.frames.stop)
-        for frame, fit in self._sweep(range(first, self.frames.stop), drawings):
-            self.fits[frame] = fit
+        first = next((frame for frame in self.frames if frame not in self.curves), self.frames.stop)
+        for frame, curve in self._sweep(range(first, self.frames.stop), drawings):
+            self.curves[frame] = curve
             progress("Following the limb", frame + 1 - self.frames.start, len(self.frames))
         self._mend(drawings, progress)
 
-    def forget_from(self, first: int) -> None:
-        """Drop the fits of a frame and all later ones."""
-        self.fits = {frame: fit for frame, fit in self.fits.items() if frame < first}
+    def refit(self, frame: int, drawings: Drawings) -> None:
+        """Fit one frame afresh, and forget the frames after it."""
+        ((_, curve),) = self._sweep(range(frame, frame + 1), drawings)
+        self.curves = {f: kept for f, kept in self.curves.items() if f < frame} | {frame: curve}
 
-    def silhouettes_at(self, frame: int) -> Silhouettes:
-        """Segment one frame alone."""
-        return next(_silhouettes(self.watches, range(frame, frame + 1), self._near(frame), self.segmenter))
-
-    def _sweep(self, frames: range, drawings: Drawings) -> Iterator[tuple[int, Fit | None]]:
-        """Fit frames in turn, forwards or backwards, each from the stored fits behind it."""
+    def _sweep(self, frames: range, drawings: Drawings) -> Iterator[tuple[int, Curve | None]]:
+        """Fit frames in turn, forwards or backwards, each from the stored curves behind it."""
         if not frames:
             return
-        seen = _silhouettes(self.watches, frames, self._near(frames[0] - frames.step), self.segmenter)
-        last = self._tube_behind(frames[0], frames.step)
+        follower, step = self.ends.follower, frames.step
+        last = self._tube_behind(frames[0], step)
+        near = [follower.projection(view)(last.nodes) for view in range(len(self.watches))]
+        seen = _silhouettes(self.watches, frames, near, self.segmenter)
         for frame, silhouettes in zip(frames, seen, strict=True):
-            behind = [self.fits.get(frame - back * frames.step) for back in (2, 1)]
-            before = [fit.tube for fit in behind if fit] if behind[1] else [last] if last else []
             if frame in drawings:
-                fit = self.follower.through(drawings[frame], silhouettes, self.usual, last)
+                drawn = {v: self.ends.nodes(xy, v, last) for v, xy in drawings[frame].items()}
+                fit = follower.through(drawn, silhouettes, self.usual, last)
             else:
-                fit = self.follower.follow(silhouettes, self.usual, before)
-            self.latest = frame, silhouettes
-            yield frame, fit
-            last = kept.tube if (kept := self.fits.get(frame)) else last
+                earlier, latest = (self.curves.get(frame - back * step) for back in (2, 1))
+                before = [earlier.fit.tube, last] if earlier and latest else [last]
+                fit = follower.follow(silhouettes, self.usual, before)
+            yield frame, fit and self.ends.curve(fit, silhouettes)
+            last = kept.fit.tube if (kept := self.curves.get(frame)) else last
 
     def _mend(self, drawings: Drawings, progress: Progress) -> None:
-        """Come at each bad stretch from its other side: a tangle is easier to enter than to leave."""
-        energies = [fit.energy for fit in self.fits.values() if fit]
+        """Come at each bad stretch from its other side, where the limb is plain again."""
+        energies = [c.fit.energy for f, c in self.curves.items() if c and f not in drawings]
         limit = _SUSPECT * np.percentile(energies, 30) if energies else np.inf
 
         def energy(frame: int) -> float:
-            return fit.energy if (fit := self.fits[frame]) else np.inf
+            curve = self.curves[frame]
+            return 0.0 if frame in drawings else curve.fit.energy if curve else np.inf
 
-        frame = self.frames.stop - 2
-        while frame >= self.frames.start:
-            if energy(frame) > max(limit, energy(frame + 1)) and frame not in drawings:
-                stretch = range(frame, self.frames.start - 1, -1)
-                for frame, fit in self._sweep(stretch, drawings):  # noqa: B020
+        start = self.frames.stop - 2
+        while start >= self.frames.start:
+            frame = start
+            if energy(start) > max(limit, energy(start + 1)):
+                for frame, curve in self._sweep(range(start, self.frames.start - 1, -1), drawings):
                     progress("Looking again", self.frames.stop - frame, len(self.frames))
-                    if frame in drawings or not fit or fit.energy > 0.98 * energy(frame):
+                    if not curve or curve.fit.energy >= 0.98 * energy(frame):
                         break
-                    self.fits[frame] = fit
-            frame -= 1
+                    self.curves[frame] = curve
+            start = frame - 1
 
-    def _tube_behind(self, frame: int, step: int) -> Tube | None:
+    def _tube_behind(self, frame: int, step: int) -> Tube:
         stop = self.frames.start - 1 if step > 0 else self.frames.stop
-        fits = (self.fits.get(earlier) for earlier in range(frame - step, stop, -step))
-        return next((fit.tube for fit in fits if fit), None)
+        curves = (self.curves.get(earlier) for earlier in range(frame - step, stop, -step))
+        return next((curve.fit.tube for curve in curves if curve), self.first)
 
-    def _near(self, frame: int) -> list[np.ndarray]:
-        if fit := self.fits.get(frame):
-            line = lines.resampled(fit.tube.nodes, 100)
-            return [self.follower.projection(view)(line) for view in range(len(self.watches))]
-        return [w.start if frame <= self.frames.start else w.whereabouts(frame) for w in self.watches]
+
+def prepare_run(
+    watches: Sequence[Watch],
+    follower: Follower,
+    segmenter: Segmenter,
+    frames: range,
+    base: np.ndarray | None,
+    progress: Progress,
+) -> Run:
+    """Measure the limb in a few frames, and settle which end is its base."""
+    samples, seen = list(watches[0].limb.blobs), []
+    for done, frame in enumerate(samples):
+        progress("Measuring the limb", done, len(samples))
+        near = [watch.whereabouts(frame) for watch in watches]
+        seen += _silhouettes(watches, range(frame, frame + 1), near, segmenter)
+    usual = follower.measure(seen)
+    first = usual and next(filter(None, (follower.follow(s, usual, []) for s in seen)), None)
+    if usual is None or first is None:
+        raise NoAnimalError(_VIEWS_DISAGREE if len(watches) > 1 else _NOT_ONE_LIMB)
+    tube = first.tube
+    if _starts_at_tip(follower.projection(0)(tube.nodes), usual.radii, watches[0], base):
+        tube = tube.reversed()
+        usual = replace(usual, radii=usual.radii[::-1], bends=usual.bends[::-1])
+    ends = Ends(follower, [watch.footage for watch in watches], _base_reach(tube, follower, base))
+    return Run(watches, segmenter, frames, ends, usual, tube)
+
+
+def _starts_at_tip(xy: np.ndarray, radii: np.ndarray, watch: Watch, base: np.ndarray | None) -> bool:
+    """The base is the end nearer to the mark, else the thicker end, else the one that moves less."""
+    if base is not None:
+        return bool(np.linalg.norm(xy - base, axis=1).argmin() > len(xy) / 2)
+    near, far = np.array_split(radii, 2)
+    if near.mean() > 1.15 * far.mean():
+        return False
+    ends, blobs = xy[[0, -1]] - watch.footage.origin, watch.limb.blobs.values()
+    start, end = (sum(blob.distance_from(point) for blob in blobs) for point in ends)
+    return start > end
+
+
+def _base_reach(tube: Tube, follower: Follower, base: np.ndarray | None) -> float:
+    """A head is followed to its outline. A stump ends at the centre of its rounding, or the mark."""
+    if tube.radii[0] < 0.8 * tube.radii.max():
+        return 1.0
+    if base is None:
+        return 0.0
+    project = follower.projection(0)
+    xy, radius = project(tube.nodes), tube.radii[0] * magnification(project, tube.nodes)[1][0]
+    return float(np.clip((base - xy[0]) @ lines.unit(xy[0] - xy[1]) / radius, 0, 1))
 
 
 def _silhouettes(

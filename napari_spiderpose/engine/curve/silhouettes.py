@@ -9,9 +9,9 @@ import numpy as np
 from scipy.ndimage import binary_fill_holes
 from scipy.spatial import KDTree
 
-from napari_spiderpose.engine.blobs import Blob, distance_to, grown
+from napari_spiderpose.engine.blobs import distance_to, grown
 from napari_spiderpose.engine.curve.aggregation import aggregate
-from napari_spiderpose.engine.curve.finding import Sighting, depth_of, limb_blobs
+from napari_spiderpose.engine.curve.finding import Sighting, depth_of, likeliest, limb_blobs
 from napari_spiderpose.engine.curve.volume import Volume, cut
 from napari_spiderpose.engine.footage import Footage, evenly
 
@@ -50,11 +50,6 @@ class Silhouette:
         allowed = self.mask | self.hidden
         return np.where(allowed, distance_to(~allowed) - 0.5, 0.5 - distance_to(allowed))
 
-    @property
-    def is_cut_off(self) -> bool:
-        """Whether the limb runs out of sight."""
-        return bool((grown(self.mask, 3) & self.hidden).any())
-
     def read(self, picture: np.ndarray, xy: np.ndarray) -> np.ndarray:
         """Interpolate a picture of the window at whole-frame points (n, 2)."""
         local = (xy - self.corner).astype(np.float32)[None]
@@ -80,7 +75,9 @@ def follow_silhouettes(
     footage: Footage, limb: Sighting, frames: range, near: np.ndarray, segmenter: Segmenter
 ) -> Iterator[Silhouette | None]:
     """Segment each frame, starting with the limb that is nearest to whole-frame points (n, 2)."""
-    per_block = int(np.clip(_MOST_VOXELS / (3 * limb.area) - 2 * _OVERLAP, 1, _BLOCK_FRAMES))
+    # Going backwards mends a few frames at most, so a long block would be wasted.
+    longest = _BLOCK_FRAMES if frames.step > 0 else 2
+    per_block = int(np.clip(_MOST_VOXELS / (3 * limb.area) - 2 * _OVERLAP, 1, longest))
     near, patches, n_done = near - footage.origin, [], 0
     for frame in frames:
         patch = _near_limb(footage.grey(frame), limb, near) if footage.has(frame) else None
@@ -94,7 +91,7 @@ def follow_silhouettes(
             patches, n_done = patches[-2 * _OVERLAP :], _OVERLAP
 
 
-def silhouette_of(mask: np.ndarray, body: np.ndarray, corner: np.ndarray, footage: Footage) -> Silhouette | None:
+def _silhouette(mask: np.ndarray, body: np.ndarray, corner: np.ndarray, footage: Footage) -> Silhouette | None:
     """Tidy a mask whose top left is a pixel of the region into one silhouette."""
     mask = _in_one_piece(np.pad(mask & ~body, _MARGIN_PX))
     if not mask.any():
@@ -107,16 +104,9 @@ def silhouette_of(mask: np.ndarray, body: np.ndarray, corner: np.ndarray, footag
 
 def _near_limb(picture: np.ndarray, limb: Sighting, near: np.ndarray) -> _Patch | None:
     likeness = limb.ground.likeness(picture)
-    blobs, tree = limb_blobs(limb, likeness > 0.5), KDTree(evenly(near, 200))
-
-    def strangeness(blob: Blob) -> float:
-        moved = tree.query(evenly(blob.points, 50))[0].mean() / np.sqrt(limb.area)
-        return float(moved + abs(np.log(blob.area / limb.area)))
-
-    large = [blob for blob in blobs if blob.area > 0.15 * limb.area]
-    if not large:
+    blobs = limb_blobs(limb, likeness > 0.5)
+    if (chosen := likeliest(limb, blobs, near)) is None:
         return None
-    chosen = min(large, key=strangeness)
     reach, tree = _WIDEST_BREAK * np.hypot(*chosen.mask.shape), KDTree(chosen.points)
     band = np.zeros(picture.shape, bool)
     for blob in blobs:
@@ -143,7 +133,7 @@ def _segmented(
     volume = Volume.of(likeness, band)
     masks = volume.painted(segmenter(volume))
     for i, patch in seen.items():
-        block[i] = silhouette_of(masks[i][patch.box(origin)], patch.body, patch.corner, footage)
+        block[i] = _silhouette(masks[i][patch.box(origin)], patch.body, patch.corner, footage)
     return block
 
 

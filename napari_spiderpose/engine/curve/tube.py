@@ -24,7 +24,7 @@ _MOST_OUTLINE = 900
 _LEAST_BEND = 0.1
 # Weights, where one point of the outline has 1.
 _INSIDE, _EVEN, _BEND, _TWIST, _LENGTH, _GIRTH, _SMOOTH_GIRTH = 8.0, 3.0, 0.07, 0.25, 0.4, 1.5, 6.0
-_STAY, _KEEP_SHAPE, _HELD, _KINK = 0.002, 0.1, 200.0, 3000.0
+_STAY, _KEEP_SHAPE, _HELD, _KINK, _RIGID = 0.002, 0.1, 200.0, 3000.0, 150.0
 # For each step: the misfit in grains beyond which a point counts for less, and the stiffness.
 COARSE: list[Step] = [(24, 300), (16, 100), (12, 60), (8, 30), (8, 15), (5, 8)]
 FINE: list[Step] = [(4, 4), (3, 2), (3, 1), (2, 1), (2, 0.5), (2, 0.5), (1.5, 0.5), (1.5, 0.5)]
@@ -67,7 +67,10 @@ class Look:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """What is expected before looking. `bends` is how far the limb turns at each inner node."""
+    """What is expected before looking.
+
+    `bends` is how far the limb turns at each inner node, and negative where it is held rigid.
+    """
 
     radii: np.ndarray
     bends: np.ndarray
@@ -108,7 +111,7 @@ def fit_tube(
     _, _, energy, misfit = problem.linearised(state, FINE[-1][0])
     tube = Tube(state[:, :-1] * grain, state[:, -1] * grain)
     # This only ranks fits, so it keeps no limb from a new bend that all of them find.
-    kinks = np.maximum(tube.bends - 1.5 * prior.bends - 2 * _LEAST_BEND, 0)
+    kinks = np.maximum(tube.bends - 1.5 * np.abs(prior.bends) - 2 * _LEAST_BEND, 0)
     return Fit(tube, energy + _KINK * float(kinks @ kinks), misfit)
 
 
@@ -122,7 +125,7 @@ class _Problem:
         place, girth = np.diag([1.0] * (width - 1) + [0]), np.diag([0] * (width - 1) + [1.0])
         self.damping = np.kron(0.004 * _ROUGH[0] + 0.3 * _ROUGH[1] + _ROUGH[2], place)
         self.damping += np.kron(2 * _ROUGH[0], girth)
-        stiff = _BEND / (prior.bends[:, None] ** 2 + _LEAST_BEND**2)
+        stiff = np.where(prior.bends < 0, _RIGID, _BEND / (prior.bends**2 + _LEAST_BEND**2))[:, None]
         bending = _DIFFERENCES[2].T @ (stiff * _DIFFERENCES[2])
         self._smooth = np.kron(bending + _TWIST * _ROUGH[3], place)
         self._usual = np.kron(_GIRTH * _ROUGH[0] + _SMOOTH_GIRTH * _ROUGH[1], girth)

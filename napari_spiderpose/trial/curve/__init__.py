@@ -1,0 +1,1 @@
+"""Following a limb without joints: what the command, the API and the widget all call."""

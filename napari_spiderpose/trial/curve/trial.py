@@ -1,0 +1,154 @@
+"""One clip of a limb, with its marks and the curves so far."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.progress import Progress, quietly
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.curve import lines
+from napari_spiderpose.engine.curve.centre_line import N_POINTS, Curve
+from napari_spiderpose.engine.curve.finding import Mark, find_limb
+from napari_spiderpose.engine.curve.follower import Follower
+from napari_spiderpose.engine.curve.picking import Segments
+from napari_spiderpose.engine.curve.run import Drawings, Run, Watch, prepare_run
+from napari_spiderpose.engine.curve.silhouettes import SEGMENTERS
+from napari_spiderpose.engine.footage import survey
+from napari_spiderpose.trial.curve.marks import Correction, Marks, Pick
+from napari_spiderpose.trial.inputs import _check_inside as check_inside
+from napari_spiderpose.trial.inputs import chosen_footages, chosen_frames
+from napari_spiderpose.trial.recording import recorded_fps
+from napari_spiderpose.trial.rig import arrange_rig
+from napari_spiderpose.video.base import Video
+
+MAX_FRAMES = 100_000
+_SHORTEST_CORRECTION_PX = 5
+
+
+class CurveTrial:
+    """Checks its inputs when it is made. The videos stay their owner's to close."""
+
+    def __init__(self, videos: Sequence[Video], settings: Settings, marks: Marks) -> None:
+        self.videos, self.marks = videos, marks
+        self.settings = settings.model_copy(update={"fps": settings.fps or recorded_fps(videos)})
+        self.rig = arrange_rig(videos, settings)
+        self.frames = chosen_frames(settings, videos[0])
+        self.footages = chosen_footages(videos, self.rig, settings)
+        self.views = list(self.footages)
+        self._follower = Follower([station.camera for station in self.rig.stations])
+        self._run: Run | None = None
+        self._check()
+
+    @property
+    def curves(self) -> dict[int, Curve | None]:
+        """The frames visited so far. One that failed has None."""
+        return {} if self._run is None else self._run.curves
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether every frame has been visited."""
+        return len(self.curves) == len(self.frames)
+
+    def track(self, progress: Progress = quietly) -> None:
+        """Follow the limb, going on from wherever it was stopped or last corrected."""
+        self._prepared(progress).advance(self._drawings(), progress)
+
+    def preview(self, progress: Progress = quietly) -> None:
+        """Find the limb, and fit the first frame only."""
+        self._prepared(progress).refit(self.frames.start, self._drawings())
+
+    def correct(self, frame: int, view: int, xy: np.ndarray | None) -> None:
+        """Put a view's curve through pixels (n, 2), or with None take that back.
+
+        Later frames are forgotten, so that `track` goes on from here.
+        """
+        name, earlier = self.views[view], self.marks
+        kept = [c for c in earlier.corrections if (c.frame, c.view) != (frame, name)]
+        if xy is not None:
+            kept.append(Correction(view=name, frame=frame, xy=xy.round(2).tolist()))
+            self._check_correction(kept[-1])
+        self.marks = earlier.model_copy(update={"corrections": tuple(kept)})
+        if frame in self.frames:
+            self._prepared(quietly).refit(frame, self._drawings())
+
+    def xy(self, frame: int, view: int) -> np.ndarray:
+        """Give a frame's curve (N_POINTS, 2) in a view, NaN where that view does not show it."""
+        curve, footage = self.curves.get(frame), self.footages[self.views[view]]
+        if curve is None or not footage.has(frame):
+            return np.full((N_POINTS, 2), np.nan)
+        xy = self._follower.projection(view)(curve.points)
+        return np.where(footage.shows(*xy.T)[:, None], xy, np.nan)
+
+    def swapped(self) -> Marks:
+        """Give marks that make the tip the base."""
+        first = next((frame for frame in self.frames if self.curves.get(frame)), self.frames.start)
+        xy = self.xy(first, 0)
+        if not len(shown := xy[np.isfinite(xy[:, 0])]):
+            raise SpiderPoseError("There is no curve to turn round yet. Find the limb first.")
+        turned = tuple(c.model_copy(update={"xy": c.xy[::-1]}) for c in self.marks.corrections)
+        base = tuple(shown[-1].round(1).tolist())
+        return self.marks.model_copy(update={"base": base, "corrections": turned})
+
+    def segments(self, view: int, frame: int) -> Segments:
+        """Aggregate one frame of a view, for picking."""
+        footage = self.footages[self.views[view]]
+        if not footage.has(frame):
+            raise SpiderPoseError(f"{self.views[view]} has no frame {frame}. Choose another frame.")
+        return Segments.of(footage, frame)
+
+    def _prepared(self, progress: Progress) -> Run:
+        if self._run is None:
+            footages, watches = list(self.footages.values()), []
+            for view, seen in enumerate(survey(footages, self.frames, progress)):
+                progress("Finding the limb", view, len(footages))
+                limb = find_limb(seen.samples, self._mark(view), self.views[view])
+                watches.append(Watch(footages[view], limb))
+            base = None if self.marks.base is None else np.array(self.marks.base)
+            segmenter = SEGMENTERS[self.marks.segmenter]
+            self._run = prepare_run(watches, self._follower, segmenter, self.frames, base, progress)
+        return self._run
+
+    def _mark(self, view: int) -> Mark | None:
+        footage = self.footages[self.views[view]]
+        if picks := [pick for pick in self.marks.picks if pick.view == self.views[view]]:
+            frame = picks[-1].frame
+            clicks = [(pick.level, *pick.xy) for pick in picks if pick.frame == frame]
+            picked = self.segments(view, frame).picked(clicks)
+            return Mark(footage.grey(frame), np.argwhere(picked)[:, ::-1], picked)
+        if view == 0 and self.marks.base is not None:
+            return Mark(footage.grey(self.frames.start), np.array([self.marks.base]) - footage.origin)
+        return None
+
+    def _drawings(self) -> Drawings:
+        drawings: dict[int, dict[int, np.ndarray]] = {}
+        for drawn in self.marks.corrections:
+            drawings.setdefault(drawn.frame, {})[self.views.index(drawn.view)] = np.array(drawn.xy)
+        return drawings
+
+    def _check(self) -> None:
+        if len(self.frames) > MAX_FRAMES:
+            raise SpiderPoseError(
+                f"{len(self.frames):,} frames are more than the {MAX_FRAMES:,} that a limb is "
+                "followed through at once. Choose a range of them (--frames)."
+            )
+        if self.marks.base is not None:
+            check_inside("The base", *self.marks.base, self.footages[self.views[0]])
+        placed: list[Pick | Correction] = [*self.marks.picks, *self.marks.corrections]
+        if unknown := [mark.view for mark in placed if mark.view not in self.views]:
+            raise SpiderPoseError(
+                f"The marks are for the view {unknown[0]!r}, but these videos' views are "
+                f"{', '.join(self.views)}. Give the videos that were marked, or leave the marks out."
+            )
+        for pick in self.marks.picks:
+            check_inside("A picked segment", *pick.xy, self.footages[pick.view])
+        for correction in self.marks.corrections:
+            self._check_correction(correction)
+
+    def _check_correction(self, drawn: Correction) -> None:
+        what, xy = f"The corrected curve in frame {drawn.frame}", np.array(drawn.xy)
+        footage = self.footages[drawn.view]
+        if not footage.shows(*xy.T, margin=0.2 * footage.video.width).all():
+            raise SpiderPoseError(f"{what} runs far outside the picture. Keep it on the limb.")
+        if lines.length_of(xy) < _SHORTEST_CORRECTION_PX:
+            raise SpiderPoseError(f"{what} has hardly any length. Draw it from base to tip.")
