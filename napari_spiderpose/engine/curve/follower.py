@@ -189,8 +189,8 @@ def _mismatch(cameras: Sequence[Camera], curves: Sequence[np.ndarray]) -> float:
 
 
 def _fin(radii: np.ndarray) -> np.ndarray:
-    """Mark the nodes from where a tapering limb flares again, as at a fish's tail."""
+    """Mark the nodes from the waist on, if a tapering limb flares again, as at a fish's tail."""
     distal = np.where(np.arange(N_NODES) >= 0.7 * N_NODES, radii, np.inf)
     waist = np.minimum.accumulate(distal)
     flares = np.flatnonzero(radii > 1.25 * waist + 0.02 * radii.max())
-    return np.arange(N_NODES) >= (np.argmin(waist[: flares[0]]) if len(flares) else N_NODES)
+    return (waist <= 1.5 * waist[flares[0]]) if len(flares) else np.zeros(N_NODES, bool)

@@ -43,8 +43,16 @@ class Segments:
     def picked(self, clicks: Iterable[tuple[int, float, float]]) -> np.ndarray:
         """Mark the segments under clicks, each a level and a whole-frame x and y."""
         mask = np.zeros(self.labels(0).shape, bool)
-        for level, *xy in clicks:
+        for level, x, y in clicks:
             labels = self.labels(level)
-            column, row = np.rint(xy - self.footage.origin).astype(int)
-            mask |= labels == labels[min(row, len(labels) - 1), min(column, labels.shape[1] - 1)]
+            mask |= labels == self._at(labels, (x, y))
         return mask
+
+    def are_one(self, level: int, xy: tuple[float, float], other: tuple[float, float]) -> bool:
+        """Tell whether two whole-frame pixels lie in the same segment of a level."""
+        labels = self.labels(level)
+        return self._at(labels, xy) == self._at(labels, other)
+
+    def _at(self, labels: np.ndarray, xy: tuple[float, float]) -> int:
+        column, row = np.rint(xy - self.footage.origin).astype(int)
+        return int(labels[min(row, len(labels) - 1), min(column, labels.shape[1] - 1)])

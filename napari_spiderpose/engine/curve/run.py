@@ -17,6 +17,7 @@ from napari_spiderpose.engine.footage import Footage
 
 Drawings = Mapping[int, Mapping[int, np.ndarray]]
 """Curves (n, 2) that the user drew, by frame and view."""
+FOLLOWING = "Following the limb"
 # A frame is looked at again if its energy is this many times the usual.
 _SUSPECT = 1.3
 _NOT_ONE_LIMB = (
@@ -65,7 +66,7 @@ class Run:
         first = next((frame for frame in self.frames if frame not in self.curves), self.frames.stop)
         for frame, curve in self._sweep(range(first, self.frames.stop), drawings):
             self.curves[frame] = curve
-            progress("Following the limb", frame + 1 - self.frames.start, len(self.frames))
+            progress(FOLLOWING, frame + 1 - self.frames.start, len(self.frames))
         self._mend(drawings, progress)
 
     def refit(self, frame: int, drawings: Drawings) -> None:

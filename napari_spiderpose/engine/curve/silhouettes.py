@@ -107,15 +107,25 @@ def _near_limb(picture: np.ndarray, limb: Sighting, near: np.ndarray) -> _Patch 
     blobs = limb_blobs(limb, likeness > 0.5)
     if (chosen := likeliest(limb, blobs, near)) is None:
         return None
-    reach, tree = _WIDEST_BREAK * np.hypot(*chosen.mask.shape), KDTree(chosen.points)
     band = np.zeros(picture.shape, bool)
     for blob in blobs:
-        if blob is chosen or tree.query(evenly(blob.points, 200))[0].min() < reach:
+        if blob is chosen or _is_broken_off(blob, chosen, limb):
             band[blob.box] |= blob.mask > 0
     band = grown(band, _BAND_PX)
     x, y, width, height = cv2.boundingRect(band.view(np.uint8))
     box, body = np.s_[y : y + height, x : x + width], limb.body(likeness > 0.5)
     return _Patch(np.array([x, y]), likeness[box].copy(), band[box].copy(), body[box].copy())
+
+
+def _is_broken_off(piece: Blob, main: Blob, limb: Sighting) -> bool:
+    """Tell a piece of the limb, across a narrow gap or ground of its own grey, from another thing."""
+    if piece.area + main.area > 1.5 * limb.area:
+        return False
+    ours, theirs = evenly(piece.points, 300), evenly(main.points, 2000)
+    gaps, partners = KDTree(theirs).query(ours)
+    x, y = np.linspace(ours[gaps.argmin()], theirs[partners[gaps.argmin()]], 20).astype(int).T
+    is_veiled = np.abs(limb.ground.picture[y, x] - limb.ground.level) < abs(limb.ground.contrast) / 2
+    return bool(gaps.min() * (1 - is_veiled.mean()) < _WIDEST_BREAK * np.hypot(*main.mask.shape))
 
 
 def _segmented(

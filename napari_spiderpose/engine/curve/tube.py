@@ -24,7 +24,7 @@ _MOST_OUTLINE = 900
 _LEAST_BEND = 0.1
 # Weights, where one point of the outline has 1.
 _INSIDE, _EVEN, _BEND, _TWIST, _LENGTH, _GIRTH, _SMOOTH_GIRTH = 8.0, 3.0, 0.07, 0.25, 0.4, 1.5, 6.0
-_STAY, _KEEP_SHAPE, _HELD, _KINK, _RIGID = 0.002, 0.1, 200.0, 3000.0, 150.0
+_STAY, _KEEP_SHAPE, _HELD, _KINK, _RIGID = 0.002, 0.1, 200.0, 3000.0, 60.0
 # For each step: the misfit in grains beyond which a point counts for less, and the stiffness.
 COARSE: list[Step] = [(24, 300), (16, 100), (12, 60), (8, 30), (8, 15), (5, 8)]
 FINE: list[Step] = [(4, 4), (3, 2), (3, 1), (2, 1), (2, 0.5), (2, 0.5), (1.5, 0.5), (1.5, 0.5)]

@@ -119,7 +119,8 @@ def opened_limb(
     paths: Sequence[str | Path], settings: Settings, earlier: str | Path | None, **given: Any
 ) -> Iterator[CurveTrial]:
     """Open files as a trial. Its marks are those `given` and not None, then an `earlier` folder's."""
-    stored = {} if earlier is None else dict(read_marks(Path(earlier)))
-    marks = Marks.checked(**stored | {k: v for k, v in given.items() if v is not None})
     with ExitStack() as stack:
-        yield CurveTrial([stack.enter_context(open_video(path)) for path in paths], settings, marks)
+        videos = [stack.enter_context(open_video(path)) for path in paths]
+        stored = {} if earlier is None else dict(read_marks(Path(earlier), videos))
+        marks = Marks.checked(**stored | {k: v for k, v in given.items() if v is not None})
+        yield CurveTrial(videos, settings, marks)

@@ -31,10 +31,11 @@ def in_words(frames: range) -> str:
 
 def summarise(trial: CurveTrial) -> list[str]:
     """Say what was measured, and what to look at."""
-    return [*_measured(trial), *_listed(trial), *video_warnings(trial.videos), *_units(trial)]
+    return [*measured(trial), *_listed(trial), *video_warnings(trial.videos), *_units(trial)]
 
 
-def _measured(trial: CurveTrial) -> Iterator[str]:
+def measured(trial: CurveTrial) -> Iterator[str]:
+    """Say how many frames have a curve, how long it is, and how much of it is bridged."""
     curves = [curve for curve in trial.curves.values() if curve]
     space = f"in 3D from {len(trial.views)} views" if len(trial.views) > 1 else "in one view"
     yield f"Followed the limb {space}, with a curve in {len(curves)} of {len(trial.frames)} frames."

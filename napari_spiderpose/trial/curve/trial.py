@@ -1,6 +1,6 @@
 """One clip of a limb, with its marks and the curves so far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -50,27 +50,33 @@ class CurveTrial:
         """Whether every frame has been visited."""
         return len(self.curves) == len(self.frames)
 
-    def track(self, progress: Progress = quietly) -> None:
+    def follows_as(self, other: "CurveTrial") -> bool:
+        """Tell whether another trial would find the same curves, whatever their units."""
+        ours, theirs = ((t.marks, t.frames, [vars(f) for f in t.footages.values()]) for t in (self, other))
+        return ours == theirs and self.rig.matches(other.rig)
+
+    def track(self, progress: Progress = quietly, *, anew: bool = False) -> None:
         """Follow the limb, going on from wherever it was stopped or last corrected."""
-        self._prepared(progress).advance(self._drawings(), progress)
+        run = self._prepared(progress)
+        if anew:
+            run.curves = {}
+        run.advance(self._drawings(), progress)
 
-    def preview(self, progress: Progress = quietly) -> None:
-        """Find the limb, and fit the first frame only."""
-        self._prepared(progress).refit(self.frames.start, self._drawings())
+    def refit(self, frame: int, progress: Progress = quietly) -> None:
+        """Fit one frame with the present corrections. `track` then goes on from there."""
+        self._prepared(progress).refit(frame, self._drawings())
 
-    def correct(self, frame: int, view: int, xy: np.ndarray | None) -> None:
-        """Put a view's curve through pixels (n, 2), or with None take that back.
-
-        Later frames are forgotten, so that `track` goes on from here.
-        """
-        name, earlier = self.views[view], self.marks
-        kept = [c for c in earlier.corrections if (c.frame, c.view) != (frame, name)]
-        if xy is not None:
-            kept.append(Correction(view=name, frame=frame, xy=xy.round(2).tolist()))
-            self._check_correction(kept[-1])
-        self.marks = earlier.model_copy(update={"corrections": tuple(kept)})
-        if frame in self.frames:
-            self._prepared(quietly).refit(frame, self._drawings())
+    def corrected(self, frame: int, drawn: Mapping[int, np.ndarray | None]) -> Marks:
+        """Give marks that put some views' curves through pixels (n, 2), or with None take that back."""
+        if frame not in self.frames:
+            raise SpiderPoseError(f"Frame {frame} is not among those to track. Go to one that is.")
+        places = [(frame, self.views[view]) for view in drawn]
+        kept = [c for c in self.marks.corrections if (c.frame, c.view) not in places]
+        for view, xy in drawn.items():
+            if xy is not None:
+                kept.append(Correction(view=self.views[view], frame=frame, xy=xy.round(2).tolist()))
+                self._check_correction(kept[-1])
+        return self.marks.model_copy(update={"corrections": tuple(kept)})
 
     def xy(self, frame: int, view: int) -> np.ndarray:
         """Give a frame's curve (N_POINTS, 2) in a view, NaN where that view does not show it."""
@@ -90,8 +96,15 @@ class CurveTrial:
         base = tuple(shown[-1].round(1).tolist())
         return self.marks.model_copy(update={"base": base, "corrections": turned})
 
-    def segments(self, view: int, frame: int) -> Segments:
-        """Aggregate one frame of a view, for picking."""
+    def all_segments(self, frame: int, progress: Progress = quietly) -> list[Segments]:
+        """Aggregate one frame of every view, for picking."""
+        found = []
+        for view in range(len(self.views)):
+            progress("Aggregating", view, len(self.views))
+            found.append(self._segments(view, frame))
+        return found
+
+    def _segments(self, view: int, frame: int) -> Segments:
         footage = self.footages[self.views[view]]
         if not footage.has(frame):
             raise SpiderPoseError(f"{self.views[view]} has no frame {frame}. Choose another frame.")
@@ -114,7 +127,7 @@ class CurveTrial:
         if picks := [pick for pick in self.marks.picks if pick.view == self.views[view]]:
             frame = picks[-1].frame
             clicks = [(pick.level, *pick.xy) for pick in picks if pick.frame == frame]
-            picked = self.segments(view, frame).picked(clicks)
+            picked = self._segments(view, frame).picked(clicks)
             return Mark(footage.grey(frame), np.argwhere(picked)[:, ::-1], picked)
         if view == 0 and self.marks.base is not None:
             return Mark(footage.grey(self.frames.start), np.array([self.marks.base]) - footage.origin)
