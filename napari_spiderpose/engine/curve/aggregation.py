@@ -119,7 +119,7 @@ def _between_the_alike(
 def _choose_seeds(
     starts: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, order: np.ndarray
 ) -> np.ndarray:
-    """Number the seeds from 0, and give -1 for the nodes that are strongly tied to some."""
+    """Give the seeds numbers from 0, and -1 to the nodes that are strongly tied to some."""
     number, n_seeds = np.full(len(order), -1, np.int32), 0
     for node in order:
         total, to_seeds = 0.0, 0.0

@@ -44,7 +44,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """How a tube becomes a curve: the tip reaches the outline, and the base `base_reach` of the way."""
+    """Makes a tube a curve whose tip reaches the outline, and its base `base_reach` of the way."""
 
     follower: Follower
     footages: Sequence[Footage]
@@ -77,7 +77,9 @@ class Ends:
     def _extended(self, tube: Tube) -> np.ndarray:
         line = splined(tube.nodes, _N_DENSE)
         base, tip = lines.tangents(line)[[0, -1]] * tube.radii[[0, -1], None]
-        return lines.resampled(np.vstack([line[0] - self.base_reach * base, line, line[-1] + tip]), _N_DENSE)
+        return lines.resampled(
+            np.vstack([line[0] - self.base_reach * base, line, line[-1] + tip]), _N_DENSE
+        )
 
     def _sight(self, line: np.ndarray, silhouettes: Silhouettes) -> tuple[np.ndarray, np.ndarray]:
         """Mark, for each view, the points that are in its picture, and those that it shows."""

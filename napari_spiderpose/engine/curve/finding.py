@@ -10,8 +10,15 @@ from scipy.spatial import KDTree
 
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.engine.blobs import Blob, distance_to, find_blobs, grown
-from napari_spiderpose.engine.curve.ground import Ground, learn_ground, painted_out, still_patches, with_shade_measured
-from napari_spiderpose.engine.footage import evenly, without_flicker
+from napari_spiderpose.engine.curve.ground import (
+    Ground,
+    learn_ground,
+    painted_out,
+    still_patches,
+    with_shade_measured,
+)
+from napari_spiderpose.engine.footage import evenly
+from napari_spiderpose.engine.light import relit
 from napari_spiderpose.engine.resting import MIN_CONTRAST, surroundings
 
 # Length over mean width. A trout has 11, and a disc 1.
@@ -62,7 +69,7 @@ class Sighting:
 def find_limb(samples: dict[int, np.ndarray], mark: Mark | None, view: str) -> Sighting:
     """Choose among the things that move, or without any, among those near the mark."""
     reference = list(samples.values())[len(samples) // 2]
-    steady = np.array([_grey(without_flicker(p, reference)) for p in samples.values()])
+    steady = np.array([_grey(relit(p, reference)) for p in samples.values()])
     around = surroundings(np.median(evenly(steady, 5), axis=0))
     judged = evenly(np.arange(len(steady)), _N_JUDGED).tolist()
     pictures = {list(samples)[i]: steady[i] for i in judged}
@@ -130,7 +137,7 @@ def likeliest(limb: Sighting, blobs: list[Blob], near: np.ndarray) -> Blob | Non
 
 def limb_blobs(limb: Sighting, mask: np.ndarray) -> list[Blob]:
     """List the patches of a mask, without the body."""
-    return find_blobs(mask & ~limb.body(mask))
+    return find_blobs(mask & ~limb.body(mask), 0.5)
 
 
 def depth_of(mask: np.ndarray) -> np.ndarray:
@@ -155,7 +162,7 @@ def _movers(steady: np.ndarray, around: np.ndarray) -> Iterator[tuple[float, np.
     for polarity, extreme in ((1, darkest), (-1, brightest)):
         # Of a pixel's two extremes, the limb's is the one unlike the picture around it.
         unlike = polarity * (around - extreme)
-        for blob in find_blobs(changed & (unlike > 0.5 * span))[:_MOST_CANDIDATES]:
+        for blob in find_blobs(changed & (unlike > 0.5 * span), 0.5)[:_MOST_CANDIDATES]:
             x, y = blob.points.T
             solid = unlike[y, x] >= np.percentile(unlike[y, x], 60)
             weight = float(np.minimum(unlike, span)[y, x].sum())

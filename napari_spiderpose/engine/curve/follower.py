@@ -84,7 +84,11 @@ class Follower:
         return _best(fits)
 
     def through(
-        self, drawn: Mapping[int, np.ndarray], silhouettes: Silhouettes, usual: Prior, now: Tube | None
+        self,
+        drawn: Mapping[int, np.ndarray],
+        silhouettes: Silhouettes,
+        usual: Prior,
+        now: Tube | None,
     ) -> Fit | None:
         """Fit one frame in which the user has drawn the line of nodes in some views."""
         if len(self.cameras) == 1:
@@ -129,7 +133,9 @@ class Follower:
         if len(before) > 1:
             yield before[-1].nodes, COARSE + FINE
 
-    def _skeletons(self, silhouettes: Silhouettes, guide: np.ndarray | None) -> Iterator[np.ndarray]:
+    def _skeletons(
+        self, silhouettes: Silhouettes, guide: np.ndarray | None
+    ) -> Iterator[np.ndarray]:
         """Offer the skeleton, or in 3D one from each of the two views that show most of it."""
         curves = self._traced(silhouettes, guide)
         if len(self.cameras) == 1:

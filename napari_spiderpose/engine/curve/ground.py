@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from napari_spiderpose.engine.blobs import grown
-from napari_spiderpose.engine.footage import without_flicker
+from napari_spiderpose.engine.light import relit
 
 # Shares of the limb's contrast: the most that a shadow takes, and the least that a thin tip shows.
 _DEEPEST_SHADE, _FAINTEST_RIDGE = 0.5, 0.3
@@ -40,7 +40,7 @@ class Ground:
 
     def coverage(self, picture: np.ndarray) -> np.ndarray:
         """Rate each pixel from 0 (like the ground) to about 1 (like the limb)."""
-        share = (self.picture - without_flicker(picture, self.picture)) * self._gain
+        share = (self.picture - relit(picture, self.picture)) * self._gain
         # Where the ground cannot be told from the limb, the pixels around speak for it.
         sight = 1 - self._blindness
         around = cv2.blur(share * sight, (7, 7)) / (cv2.blur(sight, (7, 7)) + 0.02)
@@ -63,7 +63,9 @@ class Ground:
         return np.clip(np.maximum(rise / ridge, 2 * share - 0.6), 0, 1)
 
 
-def learn_ground(samples: np.ndarray, around: np.ndarray, level: float, where: np.ndarray) -> Ground:
+def learn_ground(
+    samples: np.ndarray, around: np.ndarray, level: float, where: np.ndarray
+) -> Ground:
     """Average each pixel over the samples (n, rows, columns) in which it is least like the limb.
 
     `around` is the picture without anything as small as a limb, and `where` marks the limb's
@@ -86,7 +88,7 @@ def learn_ground(samples: np.ndarray, around: np.ndarray, level: float, where: n
 
 
 def still_patches(ground: Ground, around: np.ndarray) -> np.ndarray:
-    """Number the patches of the ground that have the limb's grey, from 1."""
+    """Label the patches of the ground that have the limb's grey, from 1."""
     share = (around - ground.picture) / ground.contrast
     texture = 1.48 * float(np.median(np.abs(share[::3, ::3])))
     full = np.maximum((around - ground.level) / ground.contrast, 0.5)
@@ -108,7 +110,9 @@ def with_shade_measured(ground: Ground, pictures: Iterable[np.ndarray]) -> Groun
         broad = cv2.morphologyEx(ground.coverage(picture), cv2.MORPH_OPEN, _THIN)[~grown(limb, 7)]
         rank = int(0.02 * limb.sum())
         depths.append(-np.partition(-broad, rank)[rank] if rank < len(broad) else 0.0)
-    return replace(ground, shade=float(np.clip(1.5 * np.percentile(depths, 75), 0.1, _DEEPEST_SHADE)))
+    return replace(
+        ground, shade=float(np.clip(1.5 * np.percentile(depths, 75), 0.1, _DEEPEST_SHADE))
+    )
 
 
 def _noise(samples: np.ndarray) -> float:

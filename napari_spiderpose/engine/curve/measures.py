@@ -61,5 +61,9 @@ def speeds(values: np.ndarray, along: np.ndarray, length: np.ndarray) -> np.ndar
     """
     is_same = np.abs(np.diff(along)) < _SAME_BEND * length[1:]
     steps = np.where(is_same[:, None], np.diff(values, axis=0), np.nan)
-    after, before = (np.pad(steps, (pad, (0, 0)), constant_values=np.nan) for pad in ((0, 1), (1, 0)))
-    return (np.where(np.isnan(after), before, after) + np.where(np.isnan(before), after, before)) / 2
+    after, before = (
+        np.pad(steps, (pad, (0, 0)), constant_values=np.nan) for pad in ((0, 1), (1, 0))
+    )
+    return (
+        np.where(np.isnan(after), before, after) + np.where(np.isnan(before), after, before)
+    ) / 2

@@ -28,7 +28,9 @@ class Segments:
         frames = [f for f in (frame - 1, frame, frame + 1) if footage.has(f)]
         pictures = [footage.grey(f) for f in frames]
         shrink = min(1.0, np.sqrt(_MOST_PIXELS / pictures[0].size))
-        stack = np.array([cv2.resize(p, None, None, shrink, shrink, cv2.INTER_AREA) for p in pictures])
+        stack = np.array(
+            [cv2.resize(p, None, None, shrink, shrink, cv2.INTER_AREA) for p in pictures]
+        )
         stack = stack / np.float32(max(np.ptp(stack), 1))
         labels = segments(build_pyramid(Volume.of(stack, np.ones(stack.shape, bool))))
         own = [level.reshape(stack.shape)[frames.index(frame)].copy() for level in labels]

@@ -90,7 +90,7 @@ class Run:
                 earlier, latest = (self.curves.get(frame - back * step) for back in (2, 1))
                 before = [earlier.fit.tube, last] if earlier and latest else [last]
                 fit = follower.follow(silhouettes, self.usual, before)
-            yield frame, fit and self.ends.curve(fit, silhouettes)
+            yield frame, None if fit is None else self.ends.curve(fit, silhouettes)
             last = kept.fit.tube if (kept := self.curves.get(frame)) else last
 
     def _mend(self, drawings: Drawings, progress: Progress) -> None:
@@ -128,13 +128,15 @@ def prepare_run(
     progress: Progress,
 ) -> Run:
     """Measure the limb in a few frames, and settle which end is its base."""
-    samples, seen = list(watches[0].limb.blobs), []
+    samples = list(watches[0].limb.blobs)
+    seen: list[Silhouettes] = []
     for done, frame in enumerate(samples):
         progress("Measuring the limb", done, len(samples))
         near = [watch.whereabouts(frame) for watch in watches]
         seen += _silhouettes(watches, range(frame, frame + 1), near, segmenter)
     usual = follower.measure(seen)
-    first = usual and next(filter(None, (follower.follow(s, usual, []) for s in seen)), None)
+    fits = (follower.follow(silhouettes, usual, []) for silhouettes in seen if usual)
+    first = next(filter(None, fits), None)
     if usual is None or first is None:
         raise NoAnimalError(_VIEWS_DISAGREE if len(watches) > 1 else _NOT_ONE_LIMB)
     tube = first.tube
@@ -145,8 +147,10 @@ def prepare_run(
     return Run(watches, segmenter, frames, ends, usual, tube)
 
 
-def _starts_at_tip(xy: np.ndarray, radii: np.ndarray, watch: Watch, base: np.ndarray | None) -> bool:
-    """The base is the end nearer to the mark, else the thicker end, else the one that moves less."""
+def _starts_at_tip(
+    xy: np.ndarray, radii: np.ndarray, watch: Watch, base: np.ndarray | None
+) -> bool:
+    """Take for the base the end at the mark, else the thicker, else the one that moves less."""
     if base is not None:
         return bool(np.linalg.norm(xy - base, axis=1).argmin() > len(xy) / 2)
     near, far = np.array_split(radii, 2)
@@ -158,7 +162,7 @@ def _starts_at_tip(xy: np.ndarray, radii: np.ndarray, watch: Watch, base: np.nda
 
 
 def _base_reach(tube: Tube, follower: Follower, base: np.ndarray | None) -> float:
-    """A head is followed to its outline. A stump ends at the centre of its rounding, or the mark."""
+    """Follow a head to its outline, and a stump to the centre of its rounding or to the mark."""
     if tube.radii[0] < 0.8 * tube.radii.max():
         return 1.0
     if base is None:

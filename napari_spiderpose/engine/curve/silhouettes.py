@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import binary_fill_holes
 from scipy.spatial import KDTree
 
-from napari_spiderpose.engine.blobs import distance_to, grown
+from napari_spiderpose.engine.blobs import Blob, distance_to, grown
 from napari_spiderpose.engine.curve.aggregation import aggregate
 from napari_spiderpose.engine.curve.finding import Sighting, depth_of, likeliest, limb_blobs
 from napari_spiderpose.engine.curve.volume import Volume, cut
@@ -39,7 +39,10 @@ class Silhouette:
     def outline(self) -> np.ndarray:
         """Whole-frame points (n, 2) midway between the limb's pixels and the ground's."""
         ground, points = ~(self.mask | self.hidden), []
-        for step, one, other in (([0.5, 0], np.s_[:, :-1], np.s_[:, 1:]), ([0, 0.5], np.s_[:-1], np.s_[1:])):
+        for step, one, other in (
+            ([0.5, 0], np.s_[:, :-1], np.s_[:, 1:]),
+            ([0, 0.5], np.s_[:-1], np.s_[1:]),
+        ):
             edge = (self.mask[one] & ground[other]) | (ground[one] & self.mask[other])
             points.append(np.argwhere(edge)[:, ::-1] + step)
         return np.vstack(points) + self.corner
@@ -91,7 +94,9 @@ def follow_silhouettes(
             patches, n_done = patches[-2 * _OVERLAP :], _OVERLAP
 
 
-def _silhouette(mask: np.ndarray, body: np.ndarray, corner: np.ndarray, footage: Footage) -> Silhouette | None:
+def _silhouette(
+    mask: np.ndarray, body: np.ndarray, corner: np.ndarray, footage: Footage
+) -> Silhouette | None:
     """Tidy a mask whose top left is a pixel of the region into one silhouette."""
     mask = _in_one_piece(np.pad(mask & ~body, _MARGIN_PX))
     if not mask.any():
@@ -118,13 +123,15 @@ def _near_limb(picture: np.ndarray, limb: Sighting, near: np.ndarray) -> _Patch 
 
 
 def _is_broken_off(piece: Blob, main: Blob, limb: Sighting) -> bool:
-    """Tell a piece of the limb, across a narrow gap or ground of its own grey, from another thing."""
+    """Tell a piece of the limb, beyond a narrow gap or ground of its grey, from another thing."""
     if piece.area + main.area > 1.5 * limb.area:
         return False
     ours, theirs = evenly(piece.points, 300), evenly(main.points, 2000)
     gaps, partners = KDTree(theirs).query(ours)
     x, y = np.linspace(ours[gaps.argmin()], theirs[partners[gaps.argmin()]], 20).astype(int).T
-    is_veiled = np.abs(limb.ground.picture[y, x] - limb.ground.level) < abs(limb.ground.contrast) / 2
+    is_veiled = (
+        np.abs(limb.ground.picture[y, x] - limb.ground.level) < abs(limb.ground.contrast) / 2
+    )
     return bool(gaps.min() * (1 - is_veiled.mean()) < _WIDEST_BREAK * np.hypot(*main.mask.shape))
 
 
@@ -179,6 +186,8 @@ def _without_markings(mask: np.ndarray) -> np.ndarray:
         box = np.s_[y : y + height, x : x + width]
         thickness = filled_depth[box][labels[box] == label].max()
         reach = int(2.5 * thickness)
-        around = depth[max(y - reach, 0) : y + height + reach, max(x - reach, 0) : x + width + reach]
+        around = depth[
+            max(y - reach, 0) : y + height + reach, max(x - reach, 0) : x + width + reach
+        ]
         is_marking[label] = thickness <= 1.1 * around.max()
     return mask | is_marking[labels]

@@ -44,7 +44,9 @@ def trace(silhouette: Silhouette, guide: np.ndarray | None = None) -> np.ndarray
     crossing. Without one it starts at the thicker end.
     """
     shrink = min(1.0, np.sqrt(_MOST_PIXELS / silhouette.mask.sum()))
-    shrunk = cv2.resize(silhouette.mask.astype(np.float32), None, None, shrink, shrink, cv2.INTER_AREA)
+    shrunk = cv2.resize(
+        silhouette.mask.astype(np.float32), None, None, shrink, shrink, cv2.INTER_AREA
+    )
     mask = np.pad(shrunk > 0.3, 1)
     depth = depth_of(mask)
     # A line one pixel wide has no level sets to speak of, but is its own skeleton.

@@ -95,9 +95,7 @@ def magnification(project: Projection, nodes: np.ndarray) -> tuple[np.ndarray, n
     return slopes, np.sqrt((slopes**2).sum(axis=(1, 2)) / 2)
 
 
-def fit_tube(
-    start: Tube, looks: Sequence[Look], prior: Prior, steps: Sequence[Step]
-) -> Fit:
+def fit_tube(start: Tube, looks: Sequence[Look], prior: Prior, steps: Sequence[Step]) -> Fit:
     """Take Gauss-Newton steps, stiff and tolerant at first so that the tube moves as a whole."""
     px_per_unit = max(magnification(look.project, start.nodes)[1].mean() for look in looks)
     grain = max(prior.length / _GRAINS, 0.5 / px_per_unit)
@@ -106,7 +104,9 @@ def fit_tube(
     for tolerance, stiffness in steps:
         hessian, gradient, _, _ = problem.linearised(state, tolerance)
         hessian += stiffness * problem.damping
-        state = state - solve(hessian, gradient, assume_a="pos", check_finite=False).reshape(state.shape)
+        state = state - solve(hessian, gradient, assume_a="pos", check_finite=False).reshape(
+            state.shape
+        )
         state[:, -1] = np.maximum(state[:, -1], 0.3 / problem.grain_px)
     _, _, energy, misfit = problem.linearised(state, FINE[-1][0])
     tube = Tube(state[:, :-1] * grain, state[:, -1] * grain)
@@ -125,7 +125,9 @@ class _Problem:
         place, girth = np.diag([1.0] * (width - 1) + [0]), np.diag([0] * (width - 1) + [1.0])
         self.damping = np.kron(0.004 * _ROUGH[0] + 0.3 * _ROUGH[1] + _ROUGH[2], place)
         self.damping += np.kron(2 * _ROUGH[0], girth)
-        stiff = np.where(prior.bends < 0, _RIGID, _BEND / (prior.bends**2 + _LEAST_BEND**2))[:, None]
+        stiff = np.where(prior.bends < 0, _RIGID, _BEND / (prior.bends**2 + _LEAST_BEND**2))[
+            :, None
+        ]
         bending = _DIFFERENCES[2].T @ (stiff * _DIFFERENCES[2])
         self._smooth = np.kron(bending + _TWIST * _ROUGH[3], place)
         self._usual = np.kron(_GIRTH * _ROUGH[0] + _SMOOTH_GIRTH * _ROUGH[1], girth)
@@ -203,7 +205,9 @@ def _disagreement(
     return hessian, gradient, energy, float(misfit)
 
 
-def _outside(silhouette: Silhouette, discs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _outside(
+    silhouette: Silhouette, discs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Measure how far each disc sticks out of the silhouette, as `_from_surface` does."""
     size = np.array(silhouette.mask.shape[::-1])
     within = np.clip(discs[:, :2], silhouette.corner + 1, silhouette.corner + size - 2)
@@ -221,7 +225,9 @@ def _outside(silhouette: Silhouette, discs: np.ndarray) -> tuple[np.ndarray, np.
 
 
 @njit(cache=True, nogil=True)
-def _from_surface(points: np.ndarray, discs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _from_surface(
+    points: np.ndarray, discs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each point's nearest link, the slopes by its two discs, and the distance outside it."""
     link, slopes = np.zeros(len(points), np.int64), np.zeros((len(points), 6))
     miss = np.full(len(points), np.inf)
@@ -256,4 +262,6 @@ def _accumulate(
         for a in range(6):
             gradient[3 * link[i] + a] += weights[i] * slopes[i, a] * miss[i]
             for b in range(6):
-                hessian[3 * link[i] + a, 3 * link[i] + b] += weights[i] * slopes[i, a] * slopes[i, b]
+                hessian[3 * link[i] + a, 3 * link[i] + b] += (
+                    weights[i] * slopes[i, a] * slopes[i, b]
+                )

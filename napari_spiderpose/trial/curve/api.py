@@ -40,7 +40,7 @@ class CurveResult:
         """Give `x`, `y` and `z` in millimetres, indexed as `curve2d`. This takes several views."""
         if len(self.views) < 2:
             raise SpiderPoseError(
-                "One view gives no 3D curve. Give the calibration of a mirror or of several cameras."
+                "One view gives no 3D curve. Give the calibration of a mirror or of cameras."
             )
         return tables.curve3d_table(self._trial)
 
@@ -118,7 +118,7 @@ def track_curve(
 def opened_limb(
     paths: Sequence[str | Path], settings: Settings, earlier: str | Path | None, **given: Any
 ) -> Iterator[CurveTrial]:
-    """Open files as a trial. Its marks are those `given` and not None, then an `earlier` folder's."""
+    """Open files as a trial. The marks `given`, unless None, override an `earlier` folder's."""
     with ExitStack() as stack:
         videos = [stack.enter_context(open_video(path)) for path in paths]
         stored = {} if earlier is None else dict(read_marks(Path(earlier), videos))

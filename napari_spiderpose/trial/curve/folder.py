@@ -21,7 +21,8 @@ from napari_spiderpose.trial.curve.pictures import curvature_figure, write_overl
 from napari_spiderpose.trial.curve.summary import summarise
 from napari_spiderpose.trial.curve.trial import CurveTrial
 from napari_spiderpose.trial.links import Link, link_to, relative_path
-from napari_spiderpose.trial.records import NewerFormatError, parsed
+from napari_spiderpose.trial.records import NewerFormatError
+from napari_spiderpose.trial.records import _parsed as parsed
 from napari_spiderpose.video.base import Video
 
 FORMAT = 1
@@ -117,11 +118,13 @@ def keep_marks(folder: Path, videos: Sequence[Video], marks: Marks) -> None:
     if os.path.exists(folder / MARKS_FILE):
         read_marks(folder, videos)
     with folders.locked(folder), atomic_path(folder / MARKS_FILE) as draft:
-        draft.write_text(Marked(**_marked(videos, marks, folder)).model_dump_json(), encoding="utf-8")
+        draft.write_text(
+            Marked(**_marked(videos, marks, folder)).model_dump_json(), encoding="utf-8"
+        )
 
 
 def _read(path: Path) -> Marked | None:
-    return parsed(Marked, path, read_text(path), FORMAT) if os.path.isfile(path) else None
+    return parsed(Marked, path, read_text(path)) if os.path.isfile(path) else None
 
 
 def _marked(videos: Sequence[Video], marks: Marks, folder: Path) -> dict[str, Any]:
@@ -147,7 +150,9 @@ def _tables(trial: CurveTrial) -> dict[str, pd.DataFrame]:
 
 
 def _record(trial: CurveTrial, folder: Path, files: list[str]) -> str:
-    calibration = trial.settings.calibration and relative_path(Path(trial.settings.calibration), folder)
+    calibration = trial.settings.calibration and relative_path(
+        Path(trial.settings.calibration), folder
+    )
     record = Record(
         **_marked(trial.videos, trial.marks, folder),
         settings=trial.settings.model_copy(update={"calibration": calibration}),

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from napari_spiderpose.core.settings import _Checked as Checked
+from napari_spiderpose.core.settings import Checked
 
 Point = tuple[float, float]
 

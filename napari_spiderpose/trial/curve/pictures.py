@@ -12,7 +12,7 @@ from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.curve.centre_line import N_POINTS
 from napari_spiderpose.trial.curve.tables import measures_table, shape_table, unit_of
 from napari_spiderpose.trial.curve.trial import CurveTrial
-from napari_spiderpose.trial.overlay import _label as label
+from napari_spiderpose.trial.overlay import label
 from napari_spiderpose.video.writer import write_video
 
 _SUBPIXEL_BITS = 4
@@ -38,7 +38,9 @@ def curvature_figure(trial: CurveTrial) -> Figure:
     half = 0.5 / (fps or 1)
     extent = (time[0] - half, time[-1] + half, -1, 101)
     colours = colormaps[scale].with_extremes(bad="0.6")
-    image = top.imshow(bends.T, colours, aspect="auto", origin="lower", extent=extent, vmin=least, vmax=most)
+    image = top.imshow(
+        bends.T, colours, aspect="auto", origin="lower", extent=extent, vmin=least, vmax=most
+    )
     figure.colorbar(image, label=f"Curvature (1/{unit})")
     place = 100 * table[f"bend_along_{unit}"] / length
     top.plot(time, place, "o", ms=3, mfc="white", mec="black", mew=0.6, label="Bend point")

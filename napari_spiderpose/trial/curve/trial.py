@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress, quietly
@@ -52,22 +53,26 @@ class CurveTrial:
 
     def follows_as(self, other: "CurveTrial") -> bool:
         """Tell whether another trial would find the same curves, whatever their units."""
-        ours, theirs = ((t.marks, t.frames, [vars(f) for f in t.footages.values()]) for t in (self, other))
+        ours, theirs = (
+            (t.marks, t.frames, [vars(f) for f in t.footages.values()]) for t in (self, other)
+        )
         return ours == theirs and self.rig.matches(other.rig)
 
     def track(self, progress: Progress = quietly, *, anew: bool = False) -> None:
         """Follow the limb, going on from wherever it was stopped or last corrected."""
-        run = self._prepared(progress)
-        if anew:
-            run.curves = {}
-        run.advance(self._drawings(), progress)
+        with threadpool_limits(1, "blas"):  # Threads only slow matrices as small as a tube's.
+            run = self._prepared(progress)
+            if anew:
+                run.curves = {}
+            run.advance(self._drawings(), progress)
 
     def refit(self, frame: int, progress: Progress = quietly) -> None:
         """Fit one frame with the present corrections. `track` then goes on from there."""
-        self._prepared(progress).refit(frame, self._drawings())
+        with threadpool_limits(1, "blas"):
+            self._prepared(progress).refit(frame, self._drawings())
 
     def corrected(self, frame: int, drawn: Mapping[int, np.ndarray | None]) -> Marks:
-        """Give marks that put some views' curves through pixels (n, 2), or with None take that back."""
+        """Give marks that put some views' curves through pixels (n, 2), or with None undo that."""
         if frame not in self.frames:
             raise SpiderPoseError(f"Frame {frame} is not among those to track. Go to one that is.")
         places = [(frame, self.views[view]) for view in drawn]
@@ -130,7 +135,9 @@ class CurveTrial:
             picked = self._segments(view, frame).picked(clicks)
             return Mark(footage.grey(frame), np.argwhere(picked)[:, ::-1], picked)
         if view == 0 and self.marks.base is not None:
-            return Mark(footage.grey(self.frames.start), np.array([self.marks.base]) - footage.origin)
+            return Mark(
+                footage.grey(self.frames.start), np.array([self.marks.base]) - footage.origin
+            )
         return None
 
     def _drawings(self) -> Drawings:
@@ -151,7 +158,7 @@ class CurveTrial:
         if unknown := [mark.view for mark in placed if mark.view not in self.views]:
             raise SpiderPoseError(
                 f"The marks are for the view {unknown[0]!r}, but these videos' views are "
-                f"{', '.join(self.views)}. Give the videos that were marked, or leave the marks out."
+                f"{', '.join(self.views)}. Give the marked videos, or leave the marks out."
             )
         for pick in self.marks.picks:
             check_inside("A picked segment", *pick.xy, self.footages[pick.view])
@@ -161,7 +168,7 @@ class CurveTrial:
     def _check_correction(self, drawn: Correction) -> None:
         what, xy = f"The corrected curve in frame {drawn.frame}", np.array(drawn.xy)
         footage = self.footages[drawn.view]
-        if not footage.shows(*xy.T, margin=0.2 * footage.video.width).all():
+        if not footage.shows(xy[:, 0], xy[:, 1], margin=0.2 * footage.video.width).all():
             raise SpiderPoseError(f"{what} runs far outside the picture. Keep it on the limb.")
         if lines.length_of(xy) < _SHORTEST_CORRECTION_PX:
             raise SpiderPoseError(f"{what} has hardly any length. Draw it from base to tip.")

@@ -1,7 +1,5 @@
 """Showing the limb's trial: the frame's curves, the 3D display and the summary."""
 
-from collections.abc import Callable
-
 import napari
 import numpy as np
 

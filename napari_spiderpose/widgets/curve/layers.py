@@ -35,7 +35,7 @@ class CurveLayers:
             layer.remove()
 
     def show(self, xy: np.ndarray, is_bridged: np.ndarray) -> None:
-        """Draw curves (n_views, n_points, 2) of the canvas, in the layers that the user has kept."""
+        """Draw curves (n_views, n_points, 2) of the canvas, in the layers that are left."""
         draw_curves(self.curve.existing, self.points.existing, to_napari(xy), is_bridged)
 
     def show_segments(
@@ -54,7 +54,9 @@ def draw_curves(
 ) -> None:
     """Draw lines (n_lines, n_points, d) and dots along them, with a large one at each base."""
     colours, is_shown = point_colours(is_bridged), np.isfinite(places[..., 0])
-    longest = max(lines.length_of(line[shown]) for line, shown in zip(places, is_shown, strict=True))
+    longest = max(
+        lines.length_of(line[shown]) for line, shown in zip(places, is_shown, strict=True)
+    )
     dot = 2.0 ** (round(2 * np.log2(max(longest, 1e-3) / 55)) / 2)
     if curve is not None:
         is_link = is_shown[:, :-1] & is_shown[:, 1:]

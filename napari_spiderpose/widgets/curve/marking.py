@@ -96,12 +96,16 @@ class Marking:
         self._drawing.layers.show_segments(mosaic.shape, views)
 
     def _picks(self, view: str) -> list[Pick]:
-        return [p for p in self._session.marks.picks if (p.view, p.frame) == (view, self._picking_frame)]
+        return [
+            p for p in self._session.marks.picks if (p.view, p.frame) == (view, self._picking_frame)
+        ]
 
     def _on_click(self, place: np.ndarray) -> None:
         view = self._drawing.view_at(place)
         if view is None or (self.pointer.tool is Tool.BASE and view):
-            self._session.say(f"That is outside the view. {_ADVICE[self.pointer.tool or Tool.BASE]}")
+            self._session.say(
+                f"That is outside the view. {_ADVICE[self.pointer.tool or Tool.BASE]}"
+            )
             return
         xy = tuple((place - self._drawing.mosaic().corner(view)).round(1).tolist())
         if self.pointer.tool is Tool.BASE:
@@ -111,11 +115,17 @@ class Marking:
 
     def _toggle(self, view: int, xy: tuple[float, float]) -> None:
         assert self._session.trial is not None
-        name, segments, marks = self._session.trial.views[view], self._segments[view], self._session.marks
+        name, segments, marks = (
+            self._session.trial.views[view],
+            self._segments[view],
+            self._session.marks,
+        )
         own = self._picks(name)
         kept = [p for p in own if not segments.are_one(p.level, p.xy, xy)]
         if kept == own:
-            kept.append(Pick(view=name, frame=self._picking_frame, level=self._panel.level.value, xy=xy))
+            kept.append(
+                Pick(view=name, frame=self._picking_frame, level=self._panel.level.value, xy=xy)
+            )
         others = [pick for pick in marks.picks if pick.view != name]
         self._session.mark(marks.model_copy(update={"picks": (*others, *kept)}))
         self._show_segments()
@@ -136,7 +146,9 @@ class Marking:
                 self._correct({trial.views.index(view): None for view in drawn})
             else:
                 frames = sorted({c.frame for c in trial.marks.corrections})
-                self._session.say(f"This frame has no correction. Corrected frames: {frames or 'none'}.")
+                self._session.say(
+                    f"This frame has no correction. Corrected frames: {frames or 'none'}."
+                )
 
     def _correct(self, drawn: dict[int, np.ndarray | None]) -> None:
         if (trial := self._session.trial) is None:
@@ -149,7 +161,9 @@ class Marking:
             self._session.fail(error)
             return
         trial.marks = self._session.marks
-        self._session.start(State.FINDING, lambda progress: trial.refit(frame, progress), self._on_refitted)
+        self._session.start(
+            State.FINDING, lambda progress: trial.refit(frame, progress), self._on_refitted
+        )
 
     def _on_refitted(self, _: None) -> None:
         self._session.halt()

@@ -32,7 +32,9 @@ class LimbPanel:
 
     def __init__(self) -> None:
         field = Marks.model_fields["segmenter"]
-        self.segmenter = ComboBox(choices=_SEGMENTERS, value=field.default, tooltip=field.description)
+        self.segmenter = ComboBox(
+            choices=_SEGMENTERS, value=field.default, tooltip=field.description
+        )
         self.tools = {tool: self._tool_button(tool) for tool in Tool}
         self.level = Slider(min=0, max=0, label="Level", tooltip="From fine segments to coarse.")
         self._levels = forms.column(self.level, labels=True)
@@ -43,7 +45,9 @@ class LimbPanel:
         self.summary, self.troubles = forms.paragraph(), QListWidget()
         self.folder = FileEdit(mode=FileDialogMode.EXISTING_DIRECTORY, tooltip="For the results.")
         self.folder.choose_btn.text, self.folder.choose_btn.max_width = "Folder…", 70
-        self.overlay = CheckBox(text="Overlay video", tooltip="Also write the curves on the footage.")
+        self.overlay = CheckBox(
+            text="Overlay video", tooltip="Also write the curves on the footage."
+        )
         self.overwrite = CheckBox(text="Replace old result", tooltip="If the folder holds one.")
         listing = forms.column(self.summary)
         listing.native.layout().addWidget(self.troubles)

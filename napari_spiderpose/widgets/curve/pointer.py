@@ -40,7 +40,9 @@ class Pointer:
     bending = Signal(object)
     bent = Signal(object)
 
-    def __init__(self, viewer: napari.Viewer, layer: OwnedLayer, curves: Callable[[], np.ndarray]) -> None:
+    def __init__(
+        self, viewer: napari.Viewer, layer: OwnedLayer, curves: Callable[[], np.ndarray]
+    ) -> None:
         self._viewer, self._layer, self._curves = viewer, layer, curves
         self.tool: Tool | None = None
 
@@ -81,7 +83,9 @@ class Pointer:
         if gaps.min() * zoom <= _GRAB_PX and length > 1:
             pull = np.exp(-0.5 * ((np.arange(n_points) - held) / _SOFTNESS) ** 2)
             return curves[view] + pull[:, None] * (stroke[-1] - stroke[0])
-        return lines.smoothed(lines.resampled(stroke, n_points), 1.0) if length > _STROKE_PX else None
+        return (
+            lines.smoothed(lines.resampled(stroke, n_points), 1.0) if length > _STROKE_PX else None
+        )
 
 
 def _place(event: Any) -> np.ndarray:

@@ -69,7 +69,9 @@ class LimbSession:
         except SpiderPoseError as error:
             show_warning(f"Your marks are not stored yet. {error}")
 
-    def start(self, state: State, work: Callable[[Progress], Any], then: Callable[[Any], None]) -> None:
+    def start(
+        self, state: State, work: Callable[[Progress], Any], then: Callable[[Any], None]
+    ) -> None:
         """Work in the background, and then call back."""
         self.enter(state)
         self._panel.bar.report("Starting", 0, 0)

@@ -64,7 +64,9 @@ class LimbWork:
         elif trial is not None:
             self.session.say("Looking for the limb…")
             go_to_frame(self._viewer, trial.frames.start)
-            self.session.start(State.FINDING, partial(trial.refit, trial.frames.start), self._on_found)
+            self.session.start(
+                State.FINDING, partial(trial.refit, trial.frames.start), self._on_found
+            )
         self.drawing.describe()
 
     def leave(self) -> None:
@@ -123,7 +125,9 @@ class LimbWork:
             return
         folder, overwrite = self.panel.chosen_folder, self.panel.overwrite.value
         write = partial(save, trial, folder, overlay=self.panel.overlay.value, overwrite=overwrite)
-        self.session.start(State.SAVING, lambda p: write(progress=p), partial(self._on_saved, folder))
+        self.session.start(
+            State.SAVING, lambda p: write(progress=p), partial(self._on_saved, folder)
+        )
 
     def _on_saved(self, folder: Path, files: list[Path]) -> None:
         self.panel.overwrite.value = False
