@@ -1,6 +1,7 @@
 """`spiderpose curve`."""
 
 import argparse
+import os
 from pathlib import Path
 
 from napari_spiderpose.cli.arguments import numbers
@@ -25,16 +26,19 @@ def run(options: argparse.Namespace) -> None:
     """Follow the limb, save, and print the summary and the files."""
     # Imported here so that --help answers at once.
     from napari_spiderpose.cli.progress import progress_bars
+    from napari_spiderpose.trial.curve import MARKS_FILE
     from napari_spiderpose.trial.curve.api import opened_limb
     from napari_spiderpose.trial.curve.folder import check_folder, save
     from napari_spiderpose.trial.curve.summary import summarise
 
     given = {"base": options.base, "segmenter": options.segmenter}
+    # Corrections cost time, so those that the folder holds outlive a new run.
+    marks = options.marks or (options.out if os.path.isfile(options.out / MARKS_FILE) else None)
     with (
-        opened_limb(options.videos, settings_from(options), options.marks, **given) as trial,
+        opened_limb(options.videos, settings_from(options), marks, **given) as trial,
         progress_bars() as bars,
     ):
-        check_folder(options.out, overwrite=options.overwrite)
+        check_folder(options.out, trial, overwrite=options.overwrite)
         trial.track(bars)
         files = save(
             trial, options.out, overlay=options.overlay, overwrite=options.overwrite, progress=bars

@@ -46,7 +46,7 @@ def make_sources(
     """Give each view its footage and its pins."""
     footages = chosen_footages(videos, rig, settings)
     if settings.near is not None:
-        _check_inside("The point to look near", *settings.near, footages[rig.stations[0].name])
+        check_inside("The point to look near", *settings.near, footages[rig.stations[0].name])
     checked = [_checked_pin(pin, footages, animal) for pin in pins]
     return [
         Source(s.name, footages[s.name], s.camera, [pin for pin in checked if pin.view == s.name])
@@ -135,7 +135,7 @@ def _checked_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) 
             f"{what} is outside the video, whose frames are 0 to {footage.video.n_frames - 1}. "
             "Correct its frame or remove it."
         )
-    _check_inside(what, pin.x, pin.y, footage)
+    check_inside(what, pin.x, pin.y, footage)
     return replace(pin, view=views[0], keypoint=_keypoint(what, pin.keypoint, animal))
 
 
@@ -155,7 +155,8 @@ def _keypoint(what: str, typed: str, animal: Individual) -> str:
     return name
 
 
-def _check_inside(what: str, x: float, y: float, footage: Footage) -> None:
+def check_inside(what: str, x: float, y: float, footage: Footage) -> None:
+    """Refuse a whole-frame pixel that a view does not show."""
     if not footage.shows(x, y):
         x0, y0, x1, y1 = footage.region
         is_whole = (x1 - x0, y1 - y0) == (footage.video.width, footage.video.height)

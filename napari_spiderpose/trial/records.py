@@ -165,7 +165,7 @@ def read_stored(folder: Path) -> Stored:
 
 def read_record(path: Path) -> Record:
     """Read a `settings.json`."""
-    return _parsed(Record, path, read_text(path))
+    return parsed(Record, path, read_text(path))
 
 
 def _sorted_out(pins: list[Pin], extra: CorrectionsFile) -> Corrections:
@@ -177,27 +177,28 @@ def _sorted_out(pins: list[Pin], extra: CorrectionsFile) -> Corrections:
 
 
 def _read_corrections(path: Path) -> CorrectionsFile:
-    return _parsed(CorrectionsFile, path, read_text(path, max_bytes=_MAX_CORRECTIONS_BYTES))
+    return parsed(CorrectionsFile, path, read_text(path, max_bytes=_MAX_CORRECTIONS_BYTES))
 
 
 def _read_poses(path: Path) -> tuple[Header, dict[str, np.ndarray]]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-            header = _parsed(Header, path, archive["header"].tobytes().decode())
+            header = parsed(Header, path, archive["header"].tobytes().decode())
             return header, {name: archive[name] for name in ("frames", *layout.POSE_ARRAYS)}
     except _UNREADABLE as error:
         raise SpiderPoseError(f"{path} is damaged ({error}).") from error
 
 
-def _parsed(model: type[_Model], path: Path, text: str) -> _Model:
+def parsed(model: type[_Model], path: Path, text: str, newest: int = layout.FORMAT) -> _Model:
+    """Check the text of a stored JSON file, whose format may be any up to the `newest`."""
     remedy = "Mend it, or restore it from a backup."
     try:
         tree = json.loads(text)
         version = tree.get("format") if isinstance(tree, dict) else None
-        if isinstance(version, int) and version > layout.FORMAT:
+        if isinstance(version, int) and version > newest:
             raise NewerFormatError(
                 f"{path} is in format {version}, from a newer release; this one reads up to "
-                f"{layout.FORMAT}. Update napari-spiderpose."
+                f"{newest}. Update napari-spiderpose."
             )
         return model.model_validate(tree)
     except json.JSONDecodeError as error:

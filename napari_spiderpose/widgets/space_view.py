@@ -33,6 +33,7 @@ class SpaceView:
     """
 
     toggled = Signal()
+    title = "Spider in 3D"
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer = viewer
@@ -49,7 +50,7 @@ class SpaceView:
         self._canvas.setAcceptDrops(False)
         guard_removals()
         self._viewer.window.add_dock_widget(
-            self._canvas, name="Spider in 3D", area="top", add_vertical_stretch=False
+            self._canvas, name=self.title, area="top", add_vertical_stretch=False
         )
         # The dock that napari returns to a plugin is a proxy, which Qt would refuse.
         self._dock = dock = self._canvas.parent()
@@ -93,14 +94,18 @@ class SpaceView:
         lines, spacing = floor_grid(poses)
         if not np.array_equal(floor.data, grid := as_vectors(to_napari_3d(lines))):
             floor.data, floor.edge_width = grid, width
+        self._caption(f"Frame {frame}.  Squares are {spacing:g} mm.")
+
+    def _caption(self, text: str) -> None:
+        assert self.model is not None
         caption = self.model.canvas.overlays.text
-        caption.text = f"Frame {frame}.  Squares are {spacing:g} mm.  Drag to turn, scroll to zoom."
+        caption.text = f"{text}  Drag to turn, scroll to zoom."
         caption.visible, caption.font_size = True, 8
 
-    def _follow(self, xy: np.ndarray, leg_length: float) -> None:
+    def _follow(self, xy: np.ndarray, leg_length: float, z: float = 0.0) -> None:
         """Move with the animal, keeping whatever turn, zoom and shift the user has chosen."""
         assert self.model is not None
-        camera, centre = self.model.scene.camera, to_napari_3d(np.array([*xy, 0.0]))
+        camera, centre = self.model.scene.camera, to_napari_3d(np.array([*xy, z]))
         if self._followed is None:
             camera.set_view_direction(tuple(to_napari_3d(_LOOKING)), tuple(to_napari_3d(_UP)))
             camera.center, camera.zoom = centre, self._height / (_LEG_LENGTHS_HIGH * leg_length)

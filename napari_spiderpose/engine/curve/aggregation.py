@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.curve.volume import Volume
 
 # The α of equation 1, and its like for the aggregates' means and deviations.
@@ -92,9 +92,12 @@ def segments(levels: list[Level]) -> list[np.ndarray]:
 
 def _memberships(graph: sparse.csr_array, size: np.ndarray) -> sparse.csr_array:
     order = np.argsort(-size, kind="stable")
-    links = (graph.indptr.astype(np.int32), graph.indices.astype(np.int32), graph.data)
-    seed_number = _choose_seeds(*links, order)
-    parents, shares = _strongest_seeds(*links, seed_number)
+    weights = graph.data.astype(np.float32, copy=False)
+    links = (graph.indptr.astype(np.int32), graph.indices.astype(np.int32), weights)
+    seed_number = np.full(len(size), -1, np.int32)
+    _choose_seeds(*links, order, seed_number)
+    parents, shares = (np.zeros((len(size), _MOST_PARENTS), t) for t in (np.int32, np.float32))
+    _strongest_seeds(*links, seed_number, parents, shares)
     # Weak ties add little but fill the coarse graph.
     kept = shares > 0.25 * shares[:, :1]
     shares = shares * kept / (shares * kept).sum(axis=1, keepdims=True)
@@ -115,12 +118,16 @@ def _between_the_alike(
     return graph
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _choose_seeds(
-    starts: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, order: np.ndarray
-) -> np.ndarray:
-    """Give the seeds numbers from 0, and -1 to the nodes that are strongly tied to some."""
-    number, n_seeds = np.full(len(order), -1, np.int32), 0
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    order: np.ndarray,
+    number: np.ndarray,
+) -> None:
+    """Give the seeds numbers from 0, passing over the nodes that are strongly tied to some."""
+    n_seeds = 0
     for node in order:
         total, to_seeds = 0.0, 0.0
         for edge in range(starts[node], starts[node + 1]):
@@ -130,16 +137,18 @@ def _choose_seeds(
         if to_seeds <= _COUPLING * total:
             number[node] = n_seeds
             n_seeds += 1
-    return number
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _strongest_seeds(
-    starts: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, number: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    number: np.ndarray,
+    parents: np.ndarray,
+    ties: np.ndarray,
+) -> None:
     """List each node's few strongest seeds and its ties to them. A seed has only itself."""
-    parents = np.zeros((len(number), _MOST_PARENTS), np.int32)
-    ties = np.zeros((len(number), _MOST_PARENTS), np.float32)
     for node in range(len(number)):
         if number[node] >= 0:
             parents[node, 0], ties[node, 0] = number[node], 1.0
@@ -150,4 +159,3 @@ def _strongest_seeds(
                 if seed >= 0 and tie > ties[node, place]:
                     seed, parents[node, place] = parents[node, place], seed
                     tie, ties[node, place] = ties[node, place], tie
-    return parents, ties

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from napari_spiderpose.calibration.camera import Camera
 from napari_spiderpose.calibration.rig import triangulate
+from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.curve import lines
 
 # Nearer than this to an epipolar line, a curve does not say where along it a point lies.
@@ -59,16 +59,22 @@ def _partners(origin: np.ndarray, rays: np.ndarray, camera: Camera, xy: np.ndarr
     return np.where(is_clear[:, None], matched, np.nan)
 
 
-@njit(cache=True, nogil=True)
 def _in_order(cost: np.ndarray) -> np.ndarray:
     """Give each row's best column on the cheapest path between corners that never turns back."""
+    total, place = np.full(np.add(cost.shape, 1), np.inf), np.zeros(len(cost))
+    _cheapest_path(cost, total, place, np.full(len(cost), np.inf))
+    return place
+
+
+@kernel
+def _cheapest_path(
+    cost: np.ndarray, total: np.ndarray, place: np.ndarray, least: np.ndarray
+) -> None:
     rows, columns = cost.shape
-    total = np.full((rows + 1, columns + 1), np.inf)
     total[0, 0] = 0.0
     for i in range(rows):
         for j in range(columns):
             total[i + 1, j + 1] = cost[i, j] + min(total[i, j], total[i, j + 1], total[i + 1, j])
-    place, least = np.zeros(rows), np.full(rows, np.inf)
     i, j = rows - 1, columns - 1
     while i >= 0 and j >= 0:
         if cost[i, j] < least[i]:
@@ -79,4 +85,3 @@ def _in_order(cost: np.ndarray) -> np.ndarray:
             i -= 1
         else:
             j -= 1
-    return place

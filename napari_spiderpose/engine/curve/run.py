@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -20,6 +21,8 @@ Drawings = Mapping[int, Mapping[int, np.ndarray]]
 FOLLOWING = "Following the limb"
 # A frame is looked at again if its energy is this many times the usual.
 _SUSPECT = 1.3
+# Two curves are one if they are nowhere further apart than this share of their length.
+_SAME = 0.005
 _NOT_ONE_LIMB = (
     "What moves is not shaped like one limb: it branches, or lies on itself in every frame. "
     "Choose a region around one limb (--region), or other frames."
@@ -60,19 +63,44 @@ class Run:
     usual: Prior
     first: Tube
     curves: dict[int, Curve | None] = field(default_factory=dict)
+    _set_aside: dict[int, Curve | None] = field(default_factory=dict)
 
     def advance(self, drawings: Drawings, progress: Progress) -> None:
         """Fit the frames from the first that has not been visited, and then mend the suspect."""
-        first = next((frame for frame in self.frames if frame not in self.curves), self.frames.stop)
-        for frame, curve in self._sweep(range(first, self.frames.stop), drawings):
-            self.curves[frame] = curve
-            progress(FOLLOWING, frame + 1 - self.frames.start, len(self.frames))
+        while left := [frame for frame in self.frames if frame not in self.curves]:
+            for frame, curve in self._sweep(range(left[0], self.frames.stop), drawings):
+                self.curves[frame] = curve
+                progress(FOLLOWING, frame + 1 - self.frames.start, len(self.frames))
+                if self._rejoins(frame):
+                    break
+        self._set_aside.clear()
         self._mend(drawings, progress)
 
     def refit(self, frame: int, drawings: Drawings) -> None:
-        """Fit one frame afresh, and forget the frames after it."""
+        """Fit one frame afresh, and set aside the frames after it."""
         ((_, curve),) = self._sweep(range(frame, frame + 1), drawings)
-        self.curves = {f: kept for f, kept in self.curves.items() if f < frame} | {frame: curve}
+        # What was set aside before does not go on from the last curve here: leave a gap.
+        self._set_aside.pop(max(self.curves, default=frame) + 1, None)
+        self._set_aside |= {f: self.curves.pop(f) for f in list(self.curves) if f > frame}
+        self._set_aside.pop(frame, None)
+        self.curves[frame] = curve
+
+    def forget(self) -> None:
+        """Drop every curve."""
+        self.curves.clear()
+        self._set_aside.clear()
+
+    def _rejoins(self, frame: int) -> bool:
+        """Take back the curves that were set aside, once the new ones have met them again."""
+        for recent in (frame - 1, frame):
+            new, old = self.curves.get(recent), self._set_aside.get(recent)
+            if new is None or old is None:
+                return False
+            if np.abs(new.points - old.points).max() > _SAME * self.usual.length:
+                return False
+        later = list(takewhile(self._set_aside.__contains__, range(frame + 1, self.frames.stop)))
+        self.curves.update((f, self._set_aside.pop(f)) for f in later)
+        return bool(later)
 
     def _sweep(self, frames: range, drawings: Drawings) -> Iterator[tuple[int, Curve | None]]:
         """Fit frames in turn, forwards or backwards, each from the stored curves behind it."""

@@ -149,7 +149,7 @@ def _to_the_end(line: np.ndarray, silhouette: Silhouette) -> np.ndarray:
     # In a blunt end a skeleton veers to a corner, so that part is replaced by a straight run.
     line = _without_cap(line, silhouette, 1.5)
     radius = max(float(silhouette.read(silhouette.depth, line[-6:]).max()), 0)
-    onward = line[-1] + np.arange(2 * radius + 6)[:, None] * lines.unit(line[-1] - line[-4])
+    onward = line[-1] + np.arange(4 * radius + 8)[:, None] * lines.unit(line[-1] - line[-4])
     is_outside = silhouette.read(silhouette.mask, onward) < 0.5
     return _without_cap(np.vstack([line, onward[1 : is_outside.argmax()]]), silhouette, 1.05)
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.linalg import solve
 
+from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.curve import lines
 from napari_spiderpose.engine.curve.silhouettes import Silhouette
 from napari_spiderpose.engine.footage import evenly
@@ -224,13 +224,20 @@ def _outside(
     return np.minimum(np.arange(N_NODES), N_NODES - 2), slopes, miss
 
 
-@njit(cache=True, nogil=True)
 def _from_surface(
     points: np.ndarray, discs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each point's nearest link, the slopes by its two discs, and the distance outside it."""
     link, slopes = np.zeros(len(points), np.int64), np.zeros((len(points), 6))
     miss = np.full(len(points), np.inf)
+    _nearest_links(np.ascontiguousarray(points), discs, link, slopes, miss)
+    return link, slopes, miss
+
+
+@kernel
+def _nearest_links(
+    points: np.ndarray, discs: np.ndarray, link: np.ndarray, slopes: np.ndarray, miss: np.ndarray
+) -> None:
     for j in range(len(discs) - 1):
         x, y, radius = discs[j, 0], discs[j, 1], discs[j, 2]
         ux, uy, taper = discs[j + 1, 0] - x, discs[j + 1, 1] - y, discs[j + 1, 2] - radius
@@ -246,10 +253,9 @@ def _from_surface(
                     slopes[i, 3 * end] = -share * dx / distance
                     slopes[i, 3 * end + 1] = -share * dy / distance
                     slopes[i, 3 * end + 2] = -share
-    return link, slopes, miss
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _accumulate(
     hessian: np.ndarray,
     gradient: np.ndarray,

@@ -36,13 +36,15 @@ def summarise(trial: CurveTrial) -> list[str]:
 
 def measured(trial: CurveTrial) -> Iterator[str]:
     """Say how many frames have a curve, how long it is, and how much of it is bridged."""
-    curves = [curve for curve in trial.curves.values() if curve]
+    curves = [curve for curve in trial.curves.copy().values() if curve]
     space = f"in 3D from {len(trial.views)} views" if len(trial.views) > 1 else "in one view"
     yield f"Followed the limb {space}, with a curve in {len(curves)} of {len(trial.frames)} frames."
     table, unit = measures_table(trial), unit_of(trial)
     whole = table.loc[table["status"].isin(["measured", "corrected"]), f"length_{unit}"]
     if len(whole):
         yield f"It is {whole.median():.4g} {unit} long ({whole.min():.4g} to {whole.max():.4g})."
+    if corrected := {correction.frame for correction in trial.marks.corrections}:
+        yield f"Your corrections hold in {len(corrected)} of the frames."
     if bridged := sum(int(curve.is_bridged.sum()) for curve in curves):
         share = bridged / np.sum([curve.is_bridged.size for curve in curves])
         yield (

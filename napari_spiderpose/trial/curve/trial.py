@@ -1,6 +1,7 @@
 """One clip of a limb, with its marks and the curves so far."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,10 +16,9 @@ from napari_spiderpose.engine.curve.follower import Follower
 from napari_spiderpose.engine.curve.picking import Segments
 from napari_spiderpose.engine.curve.run import Drawings, Run, Watch, prepare_run
 from napari_spiderpose.engine.curve.silhouettes import SEGMENTERS
-from napari_spiderpose.engine.footage import survey
+from napari_spiderpose.engine.footage import Footage, Survey, survey
 from napari_spiderpose.trial.curve.marks import Correction, Marks, Pick
-from napari_spiderpose.trial.inputs import _check_inside as check_inside
-from napari_spiderpose.trial.inputs import chosen_footages, chosen_frames
+from napari_spiderpose.trial.inputs import check_inside, chosen_footages, chosen_frames
 from napari_spiderpose.trial.recording import recorded_fps
 from napari_spiderpose.trial.rig import arrange_rig
 from napari_spiderpose.video.base import Video
@@ -28,7 +28,13 @@ _SHORTEST_CORRECTION_PX = 5
 
 
 class CurveTrial:
-    """Checks its inputs when it is made. The videos stay their owner's to close."""
+    """Checks its inputs when it is made. The videos stay their owner's to close.
+
+    Attributes
+    ----------
+    curves
+        The frames visited so far. One that failed has None.
+    """
 
     def __init__(self, videos: Sequence[Video], settings: Settings, marks: Marks) -> None:
         self.videos, self.marks = videos, marks
@@ -38,32 +44,39 @@ class CurveTrial:
         self.footages = chosen_footages(videos, self.rig, settings)
         self.views = list(self.footages)
         self._follower = Follower([station.camera for station in self.rig.stations])
+        self.curves: dict[int, Curve | None] = {}
         self._run: Run | None = None
+        self._surveys: list[Survey] = []
         self._check()
-
-    @property
-    def curves(self) -> dict[int, Curve | None]:
-        """The frames visited so far. One that failed has None."""
-        return {} if self._run is None else self._run.curves
 
     @property
     def is_finished(self) -> bool:
         """Whether every frame has been visited."""
         return len(self.curves) == len(self.frames)
 
-    def follows_as(self, other: "CurveTrial") -> bool:
-        """Tell whether another trial would find the same curves, whatever their units."""
-        ours, theirs = (
-            (t.marks, t.frames, [vars(f) for f in t.footages.values()]) for t in (self, other)
-        )
+    def sees_as(self, other: "CurveTrial") -> bool:
+        """Tell whether another trial has the same frames and views, whatever its units."""
+        ours, theirs = ((t.frames, [vars(f) for f in t.footages.values()]) for t in (self, other))
         return ours == theirs and self.rig.matches(other.rig)
+
+    def marked(self, marks: Marks) -> "CurveTrial":
+        """Give a trial with other marks, and with what they leave standing of the work so far."""
+        if marks == self.marks:
+            return self
+        other = CurveTrial(self.videos, self.settings, marks)
+        other._surveys = self._surveys
+        if marks.model_copy(update={"corrections": self.marks.corrections}) == self.marks:
+            changed = set(marks.corrections).symmetric_difference(self.marks.corrections)
+            first = min((correction.frame for correction in changed), default=self.frames.stop)
+            other.curves.update((f, c) for f, c in self.curves.copy().items() if f < first)
+        return other
 
     def track(self, progress: Progress = quietly, *, anew: bool = False) -> None:
         """Follow the limb, going on from wherever it was stopped or last corrected."""
         with threadpool_limits(1, "blas"):  # Threads only slow matrices as small as a tube's.
             run = self._prepared(progress)
             if anew:
-                run.curves = {}
+                run.forget()
             run.advance(self._drawings(), progress)
 
     def refit(self, frame: int, progress: Progress = quietly) -> None:
@@ -104,31 +117,42 @@ class CurveTrial:
     def all_segments(self, frame: int, progress: Progress = quietly) -> list[Segments]:
         """Aggregate one frame of every view, for picking."""
         found = []
+        self._survey(progress)
         for view in range(len(self.views)):
             progress("Aggregating", view, len(self.views))
             found.append(self._segments(view, frame))
         return found
 
     def _segments(self, view: int, frame: int) -> Segments:
-        footage = self.footages[self.views[view]]
+        footage = self._plainest(view)
         if not footage.has(frame):
             raise SpiderPoseError(f"{self.views[view]} has no frame {frame}. Choose another frame.")
         return Segments.of(footage, frame)
 
     def _prepared(self, progress: Progress) -> Run:
         if self._run is None:
-            footages, watches = list(self.footages.values()), []
-            for view, seen in enumerate(survey(footages, self.frames, progress)):
-                progress("Finding the limb", view, len(footages))
+            watches = []
+            for view, seen in enumerate(self._survey(progress)):
+                progress("Finding the limb", view, len(self.views))
                 limb = find_limb(seen.samples, self._mark(view), self.views[view])
-                watches.append(Watch(footages[view], limb))
+                watches.append(Watch(self._plainest(view), limb))
             base = None if self.marks.base is None else np.array(self.marks.base)
             segmenter = SEGMENTERS[self.marks.segmenter]
-            self._run = prepare_run(watches, self._follower, segmenter, self.frames, base, progress)
+            run = prepare_run(watches, self._follower, segmenter, self.frames, base, progress)
+            self._run = replace(run, curves=self.curves)
         return self._run
 
+    def _survey(self, progress: Progress) -> list[Survey]:
+        if not self._surveys:
+            self._surveys = survey(list(self.footages.values()), self.frames, progress)
+        return self._surveys
+
+    def _plainest(self, view: int) -> Footage:
+        """Give a surveyed view in the mix of colours that shows the limb best."""
+        return replace(self.footages[self.views[view]], mix=self._surveys[view].mix)
+
     def _mark(self, view: int) -> Mark | None:
-        footage = self.footages[self.views[view]]
+        footage = self._plainest(view)
         if picks := [pick for pick in self.marks.picks if pick.view == self.views[view]]:
             frame = picks[-1].frame
             clicks = [(pick.level, *pick.xy) for pick in picks if pick.frame == frame]

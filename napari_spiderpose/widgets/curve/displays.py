@@ -31,12 +31,13 @@ class LimbSpace(SpaceView):
         earlier = (trial.curves.get(f) for f in range(frame - _TRAIL_FRAMES, frame + 1))
         tips = to_napari_3d(np.array([c.points[-1] for c in earlier if c]).reshape(-1, 3))
         layers["Foot trails"].data = as_vectors(np.stack([tips[:-1], tips[1:]], axis=1))
-        self.caption(f"Frame {frame}.  Grey is the tip's trail.")
+        self._caption(f"Frame {frame}.  Grey is the tip's trail.")
         if curve is not None:
             length = lines.length_of(curve.points)
             restyle(layers["Foot trails"], edge_width=length / 300)
             if self._followed is None:
-                self._follow(curve.points.mean(axis=0), 0.6 * length)
+                x, y, z = curve.points.mean(axis=0)
+                self._follow(np.array([x, y]), 0.6 * length, z)
 
 
 def show_curvature(trial: CurveTrial, parent: QWidget) -> None:

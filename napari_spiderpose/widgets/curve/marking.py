@@ -37,7 +37,7 @@ class Marking:
         self._viewer, self._panel, self._session = viewer, panel, session
         self._drawing, self._find = drawing, find
         self._segments: list[Segments] = []
-        self._picking_frame = 0
+        self._tool_frame = 0
         self.pointer = Pointer(viewer, drawing.layers.points, drawing.curves)
         self.pointer.clicked.connect(self._on_click)
         self.pointer.bending.connect(drawing.show_bent)
@@ -56,6 +56,11 @@ class Marking:
         self.pointer.take(None)
         self._panel.show_tool(None)
 
+    def follow_frame(self) -> None:
+        """Show the segments only on the frame that they are of."""
+        if (layer := self._drawing.layers.segments.existing) is not None:
+            layer.visible = current_frame(self._viewer) == self._tool_frame
+
     def _on_tool(self, tool: Tool | None) -> None:
         was_picking = self.pointer.tool is Tool.PICK
         self.put_down()
@@ -69,11 +74,11 @@ class Marking:
         frame = current_frame(self._viewer)
         if tool is Tool.BASE or frame not in trial.frames:
             go_to_frame(self._viewer, frame := trial.frames.start)
+        self._tool_frame = frame
         self._panel.show_tool(tool)
         self.pointer.take(tool)
         self._session.say(_ADVICE[tool])
         if tool is Tool.PICK:
-            self._picking_frame = frame
             self._session.start(State.FINDING, lambda p: trial.all_segments(frame, p), self._offer)
 
     def _offer(self, segments: list[Segments]) -> None:
@@ -97,11 +102,15 @@ class Marking:
 
     def _picks(self, view: str) -> list[Pick]:
         return [
-            p for p in self._session.marks.picks if (p.view, p.frame) == (view, self._picking_frame)
+            p for p in self._session.marks.picks if (p.view, p.frame) == (view, self._tool_frame)
         ]
 
     def _on_click(self, place: np.ndarray) -> None:
         view = self._drawing.view_at(place)
+        if current_frame(self._viewer) != self._tool_frame:
+            go_to_frame(self._viewer, self._tool_frame)
+            self._session.say(f"This tool works in frame {self._tool_frame}. Click again.")
+            return
         if view is None or (self.pointer.tool is Tool.BASE and view):
             self._session.say(
                 f"That is outside the view. {_ADVICE[self.pointer.tool or Tool.BASE]}"
@@ -124,7 +133,7 @@ class Marking:
         kept = [p for p in own if not segments.are_one(p.level, p.xy, xy)]
         if kept == own:
             kept.append(
-                Pick(view=name, frame=self._picking_frame, level=self._panel.level.value, xy=xy)
+                Pick(view=name, frame=self._tool_frame, level=self._panel.level.value, xy=xy)
             )
         others = [pick for pick in marks.picks if pick.view != name]
         self._session.mark(marks.model_copy(update={"picks": (*others, *kept)}))

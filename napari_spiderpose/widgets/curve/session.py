@@ -1,6 +1,7 @@
 """The limb's trial and marks, and the worker that alone may change the trial."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from psygnal import Signal
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.core.settings import Settings
-from napari_spiderpose.trial.curve.folder import keep_marks, kept_marks
+from napari_spiderpose.trial.curve import is_curve_folder
+from napari_spiderpose.trial.curve.folder import keep_marks, kept_marks, save, saved_trial
 from napari_spiderpose.trial.curve.marks import Marks
 from napari_spiderpose.trial.curve.trial import CurveTrial
 from napari_spiderpose.trial.folders import ResultExistsError
@@ -19,7 +21,10 @@ from napari_spiderpose.widgets.curve.panel import LimbPanel
 from napari_spiderpose.widgets.jobs import Jobs
 from napari_spiderpose.widgets.run_bar import State
 
-_EXISTS = "That folder already holds curves. Choose another, or tick Replace old result."
+_EXISTS = (
+    "Not saved: that folder already holds curves. Choose another or tick Replace old result, "
+    "and press Save results."
+)
 
 
 class LimbSession:
@@ -36,27 +41,52 @@ class LimbSession:
         self.trial: CurveTrial | None = None
         self.videos: Sequence[Video] = ()
         self._readers: Sequence[Video] = ()
+        self._opened: tuple[Path, CurveTrial] | None = None
+        self._written: set[Path] = set()
         self._jobs = Jobs(must_wait)
         self._jobs.progressed.connect(self._on_progress)
         self._jobs.failed.connect(self.fail)
 
     def take(self, videos: Sequence[Video], folder: Path) -> None:
-        """Turn to these videos, and to any marks that were made on them before."""
+        """Turn to these videos, and to any marks and curves that the folder has of them."""
         self.close()
         self.videos, self._readers = videos, [video.reopen() for video in videos]
         self._panel.folder.value, self._panel.overwrite.value = folder, False
+        self._opened, self._written = None, set()
         self.marks = kept_marks(folder, videos) or Marks()
+        if videos and is_curve_folder(folder):
+            try:
+                self.trial = saved_trial(folder, self._readers)
+                self._opened = folder, self.trial
+            except SpiderPoseError as error:
+                show_warning(str(error))
+
+    def save(self, then: Callable[[Path], None]) -> None:
+        """Write the results. Only those that this window wrote, or is correcting, go unasked."""
+        assert self.trial is not None
+        panel, folder = self._panel, self._panel.chosen_folder
+        is_ours = folder in self._written or self._opened == (folder, self.trial)
+        how = {"overlay": panel.overlay.value, "overwrite": is_ours or panel.overwrite.value}
+        write = partial(save, self.trial, folder, **how)
+
+        def on_saved(_: object) -> None:
+            self._written.add(folder)
+            panel.overwrite.value = False
+            self.halt()
+            then(folder)
+
+        self.start(State.SAVING, lambda progress: write(progress=progress), on_saved)
 
     def renewed(self) -> CurveTrial | None:
         """Give the trial: a fresh one if anything but its units has changed."""
         try:
             fresh = CurveTrial(self._readers, self._settings(), self.marks)
         except SpiderPoseError as error:
-            self.trial = None
             self.fail(error)
             return None
-        if self.trial is not None and self.trial.follows_as(fresh):
+        if self.trial is not None and self.trial.sees_as(fresh):
             self.trial.settings = fresh.settings
+            self.trial = self.trial.marked(self.marks)
         else:
             self.trial = fresh
         return self.trial

@@ -8,7 +8,7 @@ import napari
 
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.curve.run import FOLLOWING
-from napari_spiderpose.trial.curve.folder import save
+from napari_spiderpose.trial.curve.trial import CurveTrial
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.widgets.curve.drawing import Drawing
 from napari_spiderpose.widgets.curve.marking import Marking
@@ -42,13 +42,16 @@ class LimbWork:
         bar.save.clicked.connect(self._save)
         session.progressed.connect(self._on_progress)
         self.panel.frame_requested.connect(partial(go_to_frame, viewer))
-        viewer.dims.events.point.connect(self.drawing.show_frame)
+        viewer.dims.events.point.connect(self._on_frame)
 
-    def take(self, videos: Sequence[Video], folder: Path) -> None:
-        """Look for the limb in these videos, unless its curves still hold."""
-        if list(videos) != list(self.session.videos):
+    def take(self, videos: Sequence[Video], folder: Path | None = None) -> None:
+        """Look for the limb in these videos, unless its curves, or those in a folder, hold."""
+        if list(videos) != list(self.session.videos) or folder not in (
+            None,
+            self.panel.chosen_folder,
+        ):
             self.drawing.space.close()
-            self.session.take(videos, folder)
+            self.session.take(videos, folder or _suggested_folder(videos))
             self.panel.segmenter.value = self.session.marks.segmenter
         if videos:
             self.find()
@@ -79,14 +82,18 @@ class LimbWork:
     def stop(self) -> None:
         """Stop the work and let go of the viewer. This is safe while Qt destroys the window."""
         self.session.close()
-        self._viewer.dims.events.point.disconnect(self.drawing.show_frame)
+        self._viewer.dims.events.point.disconnect(self._on_frame)
+
+    def _on_frame(self) -> None:
+        self.drawing.show_frame()
+        self.marking.follow_frame()
 
     def _on_found(self, _: None = None) -> None:
         self.session.halt()
         self.drawing.layers.add()
         self.drawing.describe()
-        is_shown = self.session.trial is not None and any(self.session.trial.curves.values())
-        self.session.say(_FOUND if is_shown else "The limb comes into view later. Press Track.")
+        if (trial := self.session.trial) is not None:
+            self.session.say(_standing(trial))
 
     def _track_anew(self) -> None:
         self._track(anew=True)
@@ -105,7 +112,7 @@ class LimbWork:
     def _on_tracked(self, _: None) -> None:
         self.session.halt()
         self.drawing.describe()
-        self.session.say("Done. Look through the frames, correct any wrong curve, and save.")
+        self._save()
 
     def _pause(self) -> None:
         self.session.halt()
@@ -123,13 +130,26 @@ class LimbWork:
         if self.session.renewed() is not trial:
             self.find()
             return
-        folder, overwrite = self.panel.chosen_folder, self.panel.overwrite.value
-        write = partial(save, trial, folder, overlay=self.panel.overlay.value, overwrite=overwrite)
-        self.session.start(
-            State.SAVING, lambda p: write(progress=p), partial(self._on_saved, folder)
+        self.session.save(self._on_saved)
+
+    def _on_saved(self, folder: Path) -> None:
+        self.session.say(
+            f"Saved in {folder}. Look through the frames, and correct any wrong curve."
         )
 
-    def _on_saved(self, folder: Path, files: list[Path]) -> None:
-        self.panel.overwrite.value = False
-        self.session.halt()
-        self.session.say(f"Saved {len(files)} files in {folder}.")
+
+def _standing(trial: CurveTrial) -> str:
+    if len(trial.curves) > 1:
+        return "These are the limb's curves." + " Press Resume for the rest." * (
+            not trial.is_finished
+        )
+    if any(trial.curves.values()):
+        return _FOUND
+    return "There is no curve in the first frame. Press Track if the limb comes into view later."
+
+
+def _suggested_folder(videos: Sequence[Video]) -> Path:
+    """Propose a folder beside the first video, or at home if that is no file."""
+    if not videos:
+        return Path.home()
+    return (videos[0].path.parent if videos[0].path else Path.home()) / f"{videos[0].name}_curve"
