@@ -1,13 +1,15 @@
 """The two passes over a clip: following it live, and reviewing it a block at a time."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
 
+from napari_spiderpose.core.cores import usable_cores
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.identity.backlog import Backlog
+from napari_spiderpose.engine.identity.reviewer import Report, Reviewer
 from napari_spiderpose.engine.preparation import Preparation
-from napari_spiderpose.engine.skeleton import SkeletonFollower
-from napari_spiderpose.engine.sweep import Step, Stint, Sweep
+from napari_spiderpose.engine.sweep import Follower, Step, Stint, Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
 
 TRACKING, REVIEWING = "Tracking", "Checking the legs"
@@ -24,7 +26,7 @@ class Bookmark:
     @classmethod
     def at_start(cls, ready: Preparation) -> "Bookmark":
         """Have everything still to do."""
-        return cls(Backlog(ready.animal, ready.frames))
+        return cls(Backlog(ready.frames))
 
     def revise(self, step: Step) -> None:
         """Go on from a corrected pose in place of the one that the first pass found."""
@@ -53,15 +55,33 @@ class Passes:
         def reviewing(share: float) -> None:
             progress(REVIEWING, int(100 * share), 100)
 
-        follower = SkeletonFollower(ready) if self.method == "skeleton" else PosecutFollower(ready)
-        first_pass = Sweep(ready, follower, self.bookmark.stints).steps()
-        while True:
-            if backlog.is_full:
-                yield from ((better, False) for better in backlog.settle(tracking))
-            if (step := next(first_pass, None)) is None:
-                break
-            backlog.add(step)
-            visited.add(step.frame)
-            yield step, True
-            tracking()
-        yield from ((better, False) for better in backlog.settle(reviewing))
+        def reviewed(report: Report) -> Iterator[tuple[Step, bool]]:
+            return ((step, False) for step in backlog.take_review(reviewer.finish(report)))
+
+        first_pass = Sweep(ready, self._follower(ready), self.bookmark.stints).steps()
+        apart = self.method == "posecut" and backlog.will_fill and usable_cores() > 1
+        with closing(Reviewer(ready.animal, apart=apart)) as reviewer:
+            reviewer.begin(backlog.block)
+            while True:
+                if reviewer.is_ready or backlog.is_full:
+                    yield from reviewed(tracking)
+                if backlog.is_full:
+                    reviewer.begin(backlog.close_block())
+                elif (step := next(first_pass, None)) is None:
+                    break
+                else:
+                    backlog.add(step)
+                    visited.add(step.frame)
+                    yield step, True
+                    tracking()
+            yield from reviewed(tracking)
+            reviewer.begin(backlog.close_block())
+            yield from reviewed(reviewing)
+
+    def _follower(self, ready: Preparation) -> Follower:
+        if self.method != "skeleton":
+            return PosecutFollower(ready)
+        # Its libraries are slow to import, and the usual method needs none of them.
+        from napari_spiderpose.engine.skeleton import SkeletonFollower
+
+        return SkeletonFollower(ready)

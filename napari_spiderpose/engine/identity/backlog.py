@@ -1,14 +1,11 @@
 """Holding tracked frames until there are enough to review, in bounded memory."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.engine.identity.review import review
-from napari_spiderpose.engine.identity.run import Record, Run
-from napari_spiderpose.engine.sight import PackedSight
+from napari_spiderpose.engine.identity.run import Record
 from napari_spiderpose.engine.sweep import Step
 
 _BLOCK_FRAMES = 300
@@ -16,59 +13,84 @@ _BLOCK_FRAMES = 300
 _MARGIN_FRAMES = 12
 
 
-class Backlog:
-    """Takes the first pass's steps, and gives better ones back a block at a time."""
+@dataclass(frozen=True)
+class _Block:
+    """Runs of frames under review; those of them that are wanted back; and those then spent."""
 
-    def __init__(self, animal: Individual, frames: range) -> None:
-        self._animal = animal
+    runs: list[list[int]]
+    wanted: set[int]
+    spent: set[int]
+
+
+class Backlog:
+    """Takes the first pass's steps, and parts them into blocks for the second.
+
+    A block is fixed when it is closed, so nothing depends on how soon its review comes back.
+    """
+
+    def __init__(self, frames: range) -> None:
         self._unvisited = set(frames)
         self._records: dict[int, Record] = {}
         self._waiting: set[int] = set()
+        self._block: _Block | None = None
 
     @property
     def is_full(self) -> bool:
-        """Whether it is time to `settle`."""
+        """Whether it is time to `close_block`."""
         return len(self._waiting) >= _BLOCK_FRAMES
+
+    @property
+    def will_fill(self) -> bool:
+        """Whether enough frames are left for the first pass to go on beside a review."""
+        return len(self._waiting) + len(self._unvisited) > 1.2 * _BLOCK_FRAMES
+
+    @property
+    def block(self) -> list[list[Record]]:
+        """The runs of consecutive frames whose review has yet to be taken."""
+        runs = self._block.runs if self._block else []
+        return [[replace(self._records[frame]) for frame in run] for run in runs]
 
     def add(self, step: Step) -> None:
         """Keep a step, if its method left anything to choose among."""
         self._unvisited.discard(step.frame)
         if step.pose is not None and step.rating is not None and step.tried is not None:
-            sights, tips = [PackedSight(view) for view in step.seen], step.rating.likelihood[:, -1]
+            sights, tips = [view.packed() for view in step.seen], step.rating.likelihood[:, -1]
             self._records[step.frame] = Record(step.frame, step.pose, sights, step.tried, tips)
             self._waiting.add(step.frame)
 
     def revise(self, step: Step) -> None:
         """Review a frame that is held from a corrected pose, and with the pins that it now has."""
         if (record := self._records.get(step.frame)) and step.pose and step.rating:
-            sights = [PackedSight(view) for view in step.seen] or record.sights
+            sights = [view.packed() for view in step.seen] or record.sights
             tips = step.rating.likelihood[:, -1]
             self._records[step.frame] = replace(
                 record, pose=step.pose, sights=sights, likelihood=tips
             )
 
-    def settle(self, report: Callable[[float], None]) -> Iterator[Step]:
-        """Review what is held. `report` gets the share done; if it raises, nothing is lost."""
-        frames = np.array(sorted(self._records))
-        runs = np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1) if self._waiting else []
-        done = 0
-        for numbers in (run.tolist() for run in runs):
-            if not self._waiting.isdisjoint(numbers):
-                run = Run(self._animal, [replace(self._records[frame]) for frame in numbers])
-                steps = review(run, _scaled(report, done / len(frames), len(run) / len(frames)))
-                self._records |= {record.frame: record for record in run.records}
-                yield from (step for step in steps if step.frame in self._waiting)
-                self._waiting -= {f for f in numbers if not self._near_edge(f, _MARGIN_FRAMES)}
-            done += len(numbers)
-        self._records = {
-            frame: record
-            for frame, record in self._records.items()
-            if self._near_edge(frame, 2 * _MARGIN_FRAMES)
-        }
+    def close_block(self) -> list[list[Record]]:
+        """Make all that is held the next block. The last one's review must have been taken."""
+        assert self._block is None
+        frames = np.array(sorted(self._records), int)
+        runs = [run.tolist() for run in np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1)]
+        self._block = _Block(
+            [run for run in runs if not self._waiting.isdisjoint(run)],
+            self._waiting,
+            {frame for frame in self._records if not self._near_edge(frame, 2 * _MARGIN_FRAMES)},
+        )
+        self._waiting = {f for f in self._waiting if self._near_edge(f, _MARGIN_FRAMES)}
+        return self.block
+
+    def take_review(self, steps: Sequence[Step]) -> Iterator[Step]:
+        """Give those of the block's reviewed steps that are news, then let go of the block."""
+        if self._block is None:
+            return
+        yield from (step for step in steps if step.frame in self._block.wanted)
+        for step in steps:
+            assert step.pose is not None
+            self._records[step.frame] = replace(self._records[step.frame], pose=step.pose)
+        for frame in self._block.spent:
+            del self._records[frame]
+        self._block = None
 
     def _near_edge(self, frame: int, margin: int) -> bool:
         return not self._unvisited.isdisjoint(range(frame - margin, frame + margin + 1))
-
-
-def _scaled(report: Callable[[float], None], start: float, span: float) -> Callable[[float], None]:
-    return lambda share: report(start + span * share)
