@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
+from napari_spiderpose.core.logistic import logistic
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.shape_prior import BY_PLACE
 from napari_spiderpose.engine.sight import Sight
@@ -45,10 +45,10 @@ def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.nd
     likelihood = _believed(np.fmax(by_view, 0).max(axis=0), animal)
     # A leg that stops short of its foot lies wholly on the animal, and is wrong all the same.
     short = unexplained_reach(seen[0], animal, pose)[animal.legs]
-    likelihood[animal.legs, -2:] *= expit((_SHORT - short[:, None]) / 0.015)
+    likelihood[animal.legs, -2:] *= logistic((_SHORT - short[:, None]) / 0.015)
     # So does a leg that has stuck to its neighbour.
     own = np.max([own_support(view, animal, pose) for view in seen], axis=0)
-    likelihood[animal.legs, -3:] *= expit((own[:, None] - _LEAST_OWN) / 0.04)
+    likelihood[animal.legs, -3:] *= logistic((own[:, None] - _LEAST_OWN) / 0.04)
     likelihood[:, 1:] *= certainty[:, None]
     for pin in (pin for view in seen for pin in view.pins if not pin.tolerance_px):
         likelihood[animal.nodes[pin.keypoint]] = 1.0
@@ -65,8 +65,8 @@ def _believed(support: np.ndarray, animal: Individual) -> np.ndarray:
     length = animal.chains.length + 1e-9
     # A pale band should not condemn its joint, so the limb so far counts as much as the segment.
     so_far = np.cumsum(support * length, axis=1) / np.cumsum(length, axis=1)
-    ends = expit(10 * ((support + so_far) / 2 - 0.6))
-    ends[animal.core] = expit(10 * (so_far[animal.core, -1:] - 0.4))
+    ends = logistic(10 * ((support + so_far) / 2 - 0.6))
+    ends[animal.core] = logistic(10 * (so_far[animal.core, -1:] - 0.4))
     return np.column_stack([np.full(len(ends), ends[0, -1]), ends])
 
 

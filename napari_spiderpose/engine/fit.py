@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from napari_spiderpose.body.chains import TRUNK_DOF, Chains, Pose, differentiate, unfold
+from napari_spiderpose.core.compiling import brief_kernel
 from napari_spiderpose.engine.quadratic import (
     NODE_SIZE,
     PLACE_SIZE,
@@ -100,9 +101,35 @@ class Problem:
         return model
 
     def _without_angles(self, pose: Pose, quadratic: Quadratic) -> Reduced:
-        least = np.maximum(self.chains.lower - pose.angles, -_LONGEST_STEP_RAD)
-        most = np.minimum(self.chains.upper - pose.angles, _LONGEST_STEP_RAD)
-        return eliminate(quadratic, least, most, np.array([_ANGLE_DAMPING] * least.shape[1]))
+        least, most = np.empty(pose.angles.shape), np.empty(pose.angles.shape)
+        _leeway(
+            np.ascontiguousarray(pose.angles), self.chains.lower, self.chains.upper, least, most
+        )
+        return eliminate(quadratic, least, most, _angle_damping(least.shape[1]))
 
     def _bent(self, pose: Pose, step: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(pose.angles + step, self.chains.lower), self.chains.upper)
+        angles = np.add(pose.angles, step, order="C")
+        _limit(angles, self.chains.lower, self.chains.upper)
+        return angles
+
+
+@cache
+def _angle_damping(n_angles: int) -> np.ndarray:
+    return np.full(n_angles, _ANGLE_DAMPING)
+
+
+@brief_kernel
+def _leeway(
+    angles: np.ndarray, lower: np.ndarray, upper: np.ndarray, least: np.ndarray, most: np.ndarray
+) -> None:
+    for c in range(len(angles)):
+        for i in range(angles.shape[1]):
+            least[c, i] = max(lower[c, i] - angles[c, i], -_LONGEST_STEP_RAD)
+            most[c, i] = min(upper[c, i] - angles[c, i], _LONGEST_STEP_RAD)
+
+
+@brief_kernel
+def _limit(angles: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+    for c in range(len(angles)):
+        for i in range(angles.shape[1]):
+            angles[c, i] = min(max(angles[c, i], lower[c, i]), upper[c, i])

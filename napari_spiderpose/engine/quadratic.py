@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_spiderpose.core.compiling import brief_kernel, inlined, kernel
-from napari_spiderpose.engine.lanes import DOUBLES, load, store, where
+from napari_spiderpose.engine.lanes import DOUBLES, load, root, store, where
 from napari_spiderpose.engine.shape_prior import BY_RADIUS
 
 PLACE_SIZE, NODE_SIZE = 3, 5
@@ -49,7 +49,8 @@ class NodeModel:
     def in_parameters(self, jacobian: np.ndarray, size: int, n_angles: int) -> "Quadratic":
         """Chain through `jacobian` (C, N, rows, padded(size)), whose parameters end in angles."""
         table = np.zeros((len(jacobian), size, jacobian.shape[-1]))
-        _chain(jacobian, self.rows, n_angles, table)
+        room = np.empty((jacobian.shape[1] + 1, *jacobian.shape[2:]))
+        _chain(jacobian, self.rows, n_angles, room, table)
         return Quadratic(table)
 
 
@@ -227,30 +228,54 @@ def _pull_tips(
 
 
 @kernel
-def _chain(jacobian: np.ndarray, rows: np.ndarray, n_angles: int, table: np.ndarray) -> None:
+def _chain(
+    jacobian: np.ndarray, rows: np.ndarray, n_angles: int, room: np.ndarray, table: np.ndarray
+) -> None:
     """Fill the tables, stiffening each joint by force times lever.
 
     That bounds the term that Gauss-Newton drops: a straight leg that is pulled along its length has
     no first-order stiffness, and would flail.
     """
-    n_nodes, n_rows, size = jacobian.shape[1], jacobian.shape[2], table.shape[1]
+    n_nodes, size = jacobian.shape[1], table.shape[1]
     for c in range(len(jacobian)):
+        for q in range(0, table.shape[2], DOUBLES):
+            # Constant counts let the compiler unroll the usual case.
+            if jacobian.shape[2] == PLACE_SIZE:
+                _fill_lanes(jacobian[c], rows[c], PLACE_SIZE, q, room, table[c])
+            else:
+                _fill_lanes(jacobian[c], rows[c], NODE_SIZE, q, room, table[c])
+        for p in range(size - n_angles, size):
+            table[c, p, p] += room[n_nodes, 0, p]
+
+
+@inlined
+def _fill_lanes(
+    jacobian: np.ndarray, rows: np.ndarray, n_rows: int, q: int, room: np.ndarray, table: np.ndarray
+) -> None:
+    """Fill the columns from `q` of one chain's table, and leave their stiffening last in `room`."""
+    n_nodes, zero = len(jacobian), 0.0 * load(_LANES, 0)
+    is_gradient, stiffening = load(_LANES, 0) == len(table) - q, zero
+    for k in range(n_nodes):
+        after, previous = min(k + 1, n_nodes - 1), max(k - 1, 0)
+        pull, lever = 0.0, zero
+        for i in range(n_rows):
+            row = where(is_gradient, rows[k, 2 * n_rows, i], zero)
+            for j in range(n_rows):
+                behind = rows[previous, n_rows + j, i] if k > 0 else 0.0
+                row += rows[k, i, j] * load(jacobian, (k, j, q))
+                row += rows[k, n_rows + i, j] * load(jacobian, (after, j, q))
+                row += behind * load(jacobian, (previous, j, q))
+            store(room, (k, i, q), row)
+            if i < PLACE_SIZE:
+                pull += rows[k, 2 * n_rows, i] ** 2
+                lever += load(jacobian, (k, i, q)) * load(jacobian, (k, i, q))
+        stiffening += root(pull * lever)
+    store(room, (n_nodes, 0, q), stiffening)
+    for p in range(len(table)):
+        column = zero
         for k in range(n_nodes):
-            after, previous = min(k + 1, n_nodes - 1), max(k - 1, 0)
-            for q in range(0, table.shape[2], DOUBLES):
-                is_gradient = load(_LANES, 0) == size - q
-                for i in range(n_rows):
-                    row = where(is_gradient, rows[c, k, -1, i], 0.0 * load(_LANES, 0))
-                    for j in range(n_rows):
-                        behind = rows[c, previous, n_rows + j, i] if k > 0 else 0.0
-                        row += rows[c, k, i, j] * load(jacobian, (c, k, j, q))
-                        row += rows[c, k, n_rows + i, j] * load(jacobian, (c, after, j, q))
-                        row += behind * load(jacobian, (c, previous, j, q))
-                    for p in range(size):
-                        if jacobian[c, k, i, p] != 0:
-                            added = load(table, (c, p, q)) + jacobian[c, k, i, p] * row
-                            store(table, (c, p, q), added)
-            pull = rows[c, k, -1, 0] ** 2 + rows[c, k, -1, 1] ** 2 + rows[c, k, -1, 2] ** 2
-            for p in range(size - n_angles, size if pull > 0 else 0):
-                x, y, z = jacobian[c, k, 0, p], jacobian[c, k, 1, p], jacobian[c, k, 2, p]
-                table[c, p, p] += np.sqrt(pull * (x * x + y * y + z * z))
+            of_node = zero
+            for i in range(n_rows):
+                of_node += jacobian[k, i, p] * load(room, (k, i, q))
+            column += of_node
+        store(table, (p, q), column)

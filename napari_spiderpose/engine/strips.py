@@ -37,7 +37,14 @@ class LabelStrips:
         if factor == 1:
             _lay_out(self.kept, self.values, labels.ravel())
         else:
-            _add_up(self.kept, self.values, width, np.arange(max(self.shape) + _STRIP) // factor, factor, labels)
+            _add_up(
+                self.kept,
+                self.values,
+                width,
+                np.arange(max(self.shape) + _STRIP) // factor,
+                factor,
+                labels,
+            )
         return labels
 
 

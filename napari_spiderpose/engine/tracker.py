@@ -1,8 +1,7 @@
 """Following the animal from one frame to the next by minimising the POSECUT energy."""
 
-import numpy as np
-
 from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.core.logistic import logistic
 from napari_spiderpose.engine.appearance import faces_backwards
 from napari_spiderpose.engine.confidence import rate
 from napari_spiderpose.engine.motion import forecast
@@ -37,6 +36,6 @@ class PosecutFollower:
             return Step(frame)
         if faces_backwards(seen[0], animal, solution.pose) and not is_pinned:
             return Step(frame)
-        certainty = 0.5 + 0.5 * np.tanh((solution.margin - 4) / 6)
+        certainty = logistic((solution.margin - 4) / 3)
         rating = rate(seen, animal, solution.pose, certainty)
         return Step(frame, solution.pose, rating, seen, solution.tried)

@@ -40,8 +40,12 @@ class Habit:
 
     def examples(self, t: int, tips: np.ndarray) -> np.ndarray:
         """Give the angles (K, A) with which other frames reached nearest to these tips (K, 3)."""
-        apart = np.linalg.norm((tips[:, None] - self.tips)[..., : self.axes], axis=-1)
-        return self.angles[(apart + 0.05 * (np.abs(self.frames - t) < _NEARBY_FRAMES)).argmin(1)]
+        known, wanted = self.tips[:, : self.axes], tips[:, : self.axes]
+        squared = (
+            np.vecdot(known, known) - 2 * wanted @ known.T + np.vecdot(wanted, wanted)[:, None]
+        )
+        is_nearby = np.abs(self.frames - t) < _NEARBY_FRAMES
+        return self.angles[(np.sqrt(np.abs(squared)) + 0.05 * is_nearby).argmin(axis=1)]
 
 
 def learn_habits(run: Run, novelty: np.ndarray) -> dict[int, Habit]:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.confidence import rate
@@ -60,7 +59,7 @@ def _decide_legs(run: Run, report: Callable[[float], None]) -> np.ndarray:
             chosen, margin[:, legs] = choose_path(run, legs, options[side], expected)
             moved = [_adopt(run, t, legs, o, chosen[t], rest) for t, o in enumerate(options[side])]
             examined[side] |= due[side]
-            due[side] = binary_dilation(moved)
+            due[side] = np.convolve(moved, np.ones(3, bool))[1:-1]
     return margin
 
 

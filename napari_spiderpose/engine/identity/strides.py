@@ -1,7 +1,7 @@
 """Other moments of a run at which the legs stood as they do now, whatever the gait."""
 
+import cv2
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from napari_spiderpose.engine.identity.run import Run
 
@@ -38,11 +38,10 @@ def find_echoes(run: Run, novelty: np.ndarray) -> np.ndarray:
 def _unlikeness(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """Compare every frame with every other, from 0 to below 1, together with their neighbours."""
     n, n_legs = ours.shape[:2]
-    a, b = (tips[..., 0] + 1j * tips[..., 1] for tips in (ours, theirs))
-    apart = np.zeros((n, n))
+    a, b = ((tips[..., 0] + 1j * tips[..., 1]).astype(np.complex64) for tips in (ours, theirs))
+    apart = np.zeros((n, n), np.float32)
     for leg in range(n_legs):
         apart += np.fmin(np.abs(a[:, None, leg] - b[:, leg]), _UNLIKE)
-    # Shearing turns the diagonals, along which both frames advance, into columns.
-    rows, columns = np.arange(n)[:, None], np.arange(n)
-    sheared = uniform_filter1d(apart[rows, (columns + rows) % n], _WINDOW_FRAMES, axis=0)
-    return sheared[rows, (columns - rows) % n] / n_legs
+    # Along the diagonals, both frames advance.
+    along = np.eye(_WINDOW_FRAMES) / (_WINDOW_FRAMES * n_legs)
+    return cv2.filter2D(apart, -1, along, borderType=cv2.BORDER_REPLICATE)

@@ -1,8 +1,8 @@
 """Which legs of which frames are worth a second look. Most are plainly right."""
 
 import numpy as np
-from scipy.special import expit
 
+from napari_spiderpose.core.logistic import logistic
 from napari_spiderpose.engine.identity.choice import Expectations
 from napari_spiderpose.engine.identity.footsteps import steps_taken
 from napari_spiderpose.engine.identity.run import Run
@@ -41,6 +41,6 @@ def suspects(run: Run, expected: Expectations) -> np.ndarray:
 def certainties(run: Run, expected: Expectations, margin: np.ndarray) -> np.ndarray:
     """Rate (T, C) from 0 to 1 whether each chain is on its own limb, given its margin in nats."""
     shape, step = oddness(run, expected)
-    certainty = expit(margin - 2)
-    certainty[:, run.animal.legs] *= expit(12 - shape) * expit(10 - step)
+    certainty = logistic(margin - 2)
+    certainty[:, run.animal.legs] *= logistic(12 - shape) * logistic(10 - step)
     return certainty

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from napari_spiderpose.body.chains import Pose, joint_positions, trunk_rotation
+from napari_spiderpose.core.logistic import logistic
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.selection import choose
 from napari_spiderpose.engine.skeleton.joints import Limbs, project
@@ -62,9 +62,9 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     is_crossed = feet[np.ix_(chosen, chosen)].max(axis=1) > _CROSSED_RAD
     is_guessed = (limbs.end[chosen] < 0).all(axis=1)
     needed = np.where(is_crossed | is_guessed, _DOUBTFUL_MARGIN, _SAFE_MARGIN)
-    certainty = expit((_margin(limbs, joints[:, -1], chosen, choice.regret) - needed) / 2)
+    certainty = logistic((_margin(limbs, joints[:, -1], chosen, choice.regret) - needed) / 2)
     span = np.linalg.norm(joints[chosen, -1, :2] - joints[chosen, 0, :2], axis=1)
-    unfolded = expit(40 * (span / limbs.chains.length[chosen].sum(axis=1) - _FOLDED))
+    unfolded = logistic(40 * (span / limbs.chains.length[chosen].sum(axis=1) - _FOLDED))
     return Verdict(chosen, np.minimum(certainty, unfolded))
 
 
