@@ -48,13 +48,11 @@ class Level:
         discs = self.discs(nodes_of(chains, pose))[0]
         return Canvas(self.labels.shape, softness).draw(discs, chains.solid)
 
-    def shrunk(self, factor: int) -> "Level":
-        """Average blocks of pixels."""
-        if factor <= 1:
-            return self
+    def shrunk(self, factor: int, labels: np.ndarray) -> "Level":
+        """Take the labels of blocks of pixels, `factor` wide."""
         shift = (1 - factor) / 2
         to_coarse = np.array([[1, 0, shift], [0, 1, shift], [0, 0, factor]]) / factor
-        labels, matrix = binned(self.labels, factor), to_coarse @ self.matrix
+        matrix = to_coarse @ self.matrix
         return replace(self, labels=labels, matrix=matrix, weight=self.weight * factor**2)
 
     def fattened(self) -> "Level":

@@ -2,27 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
-import cv2
 import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
 from napari_spiderpose.body.individual import Individual
-from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.clutter import foreign_parts
 from napari_spiderpose.engine.cut import DynamicCut
 from napari_spiderpose.engine.evidence import Evidence, gather_evidence
 from napari_spiderpose.engine.level import SOFTNESS_PX, Level
 from napari_spiderpose.engine.projection import nodes_of, project_discs
-from napari_spiderpose.engine.shape_prior import SHAPE_CAP, shape_log_odds
+from napari_spiderpose.engine.shape_prior import SHAPE_CAP, distances_at, shape_log_odds
 from napari_spiderpose.engine.sight import Sight
+from napari_spiderpose.engine.strips import LabelStrips
 from napari_spiderpose.engine.view import View
 
 LEG_WORTH = 300.0
 """The energy saved by explaining one whole leg. It sets the pixels against the priors."""
 
 _MIN_WINDOW_PX = 8
-_SQUARE = np.ones((3, 3), np.uint8)
 
 
 class Observation(Sight):
@@ -45,7 +44,7 @@ class Observation(Sight):
         animal: Individual,
         pose: Pose,
     ) -> None:
-        self.evidence = evidence
+        self.view, self.evidence = view, evidence
         matrix = evidence.from_frame @ matrix
         scale = _disc_at(matrix, pose)[2]
         leg_px, radii = animal.leg_length * scale, animal.chains.radius[animal.legs] * scale
@@ -55,14 +54,21 @@ class Observation(Sight):
         discs = project_discs(matrix, nodes_of(animal.chains, pose), 0.0)[0]
         self._clutter = foreign_parts(cut, animal, discs, leg_px)
         self.silhouette = self.mask = self._without_clutter(cut)
-        fine = Level(self._softened(self.mask), matrix, weight)
-        pins = view.pins_at(frame)
-        super().__init__(view, pins, evidence.from_frame, scale, leg_px, 2 * radii.mean(), fine)
+        strips = LabelStrips.softened(self.mask, evidence.coverage)
+        fine, sizes = Level(strips.binned(1), matrix, weight), (scale, leg_px, 2 * radii.mean())
+        super().__init__(view.pins_at(frame), evidence.from_frame, *sizes, strips, fine)
+
+    @cached_property
+    def steepness(self) -> float:
+        """How nearly from overhead this window is seen, from 0 to 1."""
+        middle = [*np.divide(self.fine.labels.shape[::-1], 2), 1]
+        return self.view.steepness(np.linalg.solve(self.from_frame, middle)[:2])
 
     def shape_term(self, chains: Chains, pose: Pose, pixels: np.ndarray | slice) -> np.ndarray:
         """Give the log odds of animal that a pose lends to some of the window's flat pixels."""
         # A stick model is no portrait, so the cut gives it a pixel's grace.
-        distance = self.fine.drawn(chains, pose, 2 * SOFTNESS_PX).distance.ravel()[pixels]
+        discs = self.fine.discs(nodes_of(chains, pose))[0]
+        distance = distances_at(pixels, self.mask.shape, discs, chains.solid, 2 * SOFTNESS_PX)
         return self.view.weights.shape * shape_log_odds(distance - SOFTNESS_PX, 2 * SOFTNESS_PX)
 
     def segment(self, chains: Chains, pose: Pose) -> None:
@@ -70,22 +76,11 @@ class Observation(Sight):
         self.mask = self._without_clutter(
             self._cut.solve(self.shape_term(chains, pose, self._cut.pixels))
         )
-        self.fine = replace(self.fine, labels=self._softened(self.mask))
+        self.strips = LabelStrips.softened(self.mask, self.evidence.coverage)
+        self.fine = replace(self.fine, labels=self.strips.binned(1))
 
     def _without_clutter(self, mask: np.ndarray) -> np.ndarray:
         return mask if self._clutter is None else mask & ~self._clutter
-
-    def _softened(self, mask: np.ndarray) -> np.ndarray:
-        pixels, labels = mask.view(np.uint8), np.empty(mask.shape, np.float32)
-        near, within = cv2.dilate(pixels, _SQUARE).ravel(), cv2.erode(pixels, _SQUARE).ravel()
-        _soften(self.evidence.coverage.ravel(), near, within, labels.ravel())
-        return labels
-
-
-@kernel
-def _soften(coverage: np.ndarray, near: np.ndarray, within: np.ndarray, labels: np.ndarray) -> None:
-    for i in range(len(labels)):
-        labels[i] = max(coverage[i] * np.float32(near[i]), np.float32(within[i]))
 
 
 def observe(

@@ -11,6 +11,7 @@ from napari_spiderpose.engine.identity.reviewer import Report, Reviewer
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.sweep import Follower, Step, Stint, Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
+from napari_spiderpose.engine.tuning import tuned_for_small_arrays
 
 TRACKING, REVIEWING = "Tracking", "Checking the legs"
 
@@ -60,7 +61,7 @@ class Passes:
 
         first_pass = Sweep(ready, self._follower(ready), self.bookmark.stints).steps()
         apart = self.method == "posecut" and backlog.will_fill and usable_cores() > 1
-        with closing(Reviewer(ready.animal, apart=apart)) as reviewer:
+        with tuned_for_small_arrays(), closing(Reviewer(ready.animal, apart=apart)) as reviewer:
             reviewer.begin(backlog.block)
             while True:
                 if reviewer.is_ready or backlog.is_full:

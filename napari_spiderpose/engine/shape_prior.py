@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_spiderpose.core.compiling import inlined, kernel
+from napari_spiderpose.core.compiling import brief_kernel, inlined, kernel
 from napari_spiderpose.engine.capsules import DISTANCE, FAR, OUT_X, OUT_Y, SHARE, strips_near
 from napari_spiderpose.engine.lanes import (
     Lanes,
@@ -95,6 +95,22 @@ class _Slate(threading.local):
 
 
 _slate = _Slate()
+
+
+def distances_at(
+    pixels: np.ndarray | slice,
+    shape: tuple[int, ...],
+    discs: np.ndarray,
+    solid: np.ndarray,
+    softness: float,
+) -> np.ndarray:
+    """Give what a `Canvas` with these parts would hold at some flat pixels, without making one."""
+    start, cell, geometry = strips_near(discs, solid, REACH * softness, shape)
+    nearest = _slate.of_size(size := shape[0] * shape[1]).nearest
+    _draw(start[-1], cell, geometry, nearest)
+    distances = nearest[:size][pixels].copy()
+    _wipe(start[-1], cell, nearest)
+    return distances
 
 
 class Canvas:
@@ -198,6 +214,12 @@ def _put_curvature(blocks: Any, a: int, b: int, sums: Any, scale: float) -> None
 @kernel
 def _draw(stop: int, cell: np.ndarray, geometry: np.ndarray, distance: np.ndarray) -> None:
     _lower(np.int64(0), stop, cell, geometry, distance)
+
+
+@brief_kernel
+def _wipe(stop: int, cell: np.ndarray, distance: np.ndarray) -> None:
+    for i in range(stop):
+        store(distance, cell[i], larger(load(distance, cell[i]), FAR))
 
 
 @kernel

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-import cv2
 import numpy as np
 
 from napari_spiderpose.body.chains import Chains, Pose
@@ -14,14 +13,12 @@ from napari_spiderpose.engine.clutter import hide_broad_parts
 from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.shape_prior import Canvas
-from napari_spiderpose.engine.view import View
+from napari_spiderpose.engine.strips import LabelStrips
 
 LevelName = Literal["wide", "coarse", "fine"]
 
 _COARSE_LEG_WIDTH_PX = 2.6
 _WIDE_LEG_PX = 40
-# As many grey levels as make up one 64-bit word, which is tested for emptiness at once.
-_STRIP = 8
 
 
 @dataclass(eq=False)
@@ -34,16 +31,17 @@ class Sight:
         The 3×3 matrix that takes whole-frame pixels to the window's.
     scale, leg_px, leg_width_px
         The pixels that a unit of length, a leg's length and its width span.
-    fine
-        The latest cut, softened along its outline by each pixel's coverage.
+    strips, fine
+        The latest cut, softened along its outline by each pixel's coverage: in little memory,
+        and as a picture.
     """
 
-    view: View
     pins: list[Pin]
     from_frame: np.ndarray
     scale: float
     leg_px: float
     leg_width_px: float
+    strips: LabelStrips
     fine: Level
 
     @property
@@ -54,18 +52,12 @@ class Sight:
     @cached_property
     def coarse(self) -> Level:
         """The labels at a resolution that is just enough for judging candidates."""
-        return self.fine.shrunk(int(self.leg_width_px / _COARSE_LEG_WIDTH_PX))
+        return self._shrunk(int(self.leg_width_px / _COARSE_LEG_WIDTH_PX))
 
     @cached_property
     def wide(self) -> Level:
         """The labels at a resolution low enough to draw in a pose from afar."""
-        return self.fine.shrunk(round(self.leg_px / _WIDE_LEG_PX)).fattened()
-
-    @cached_property
-    def steepness(self) -> float:
-        """How nearly from overhead this window is seen, from 0 to 1."""
-        middle = [*np.divide(self.fine.labels.shape[::-1], 2), 1]
-        return self.view.steepness(np.linalg.solve(self.from_frame, middle)[:2])
+        return self._shrunk(round(self.leg_px / _WIDE_LEG_PX)).fattened()
 
     def beside(self, level: Level, animal: Individual, which: np.ndarray, pose: Pose) -> Canvas:
         """Draw the chains `which`, beside which legs are to be tried."""
@@ -90,25 +82,23 @@ class Sight:
         size = np.array(self.fine.labels.shape[::-1])
         return np.all((xy > -0.5) & (xy < size - 0.5), axis=-1)
 
+    def packed(self) -> "PackedSight":
+        """Leave out the pictures, and whatever a kind of sight adds."""
+        bare = replace(self.fine, labels=np.zeros((0, 0), np.float32))
+        sizes = self.scale, self.leg_px, self.leg_width_px
+        return PackedSight(Sight(self.pins, self.from_frame, *sizes, self.strips, bare))
 
+    def _shrunk(self, factor: int) -> Level:
+        return self.fine if factor <= 1 else self.fine.shrunk(factor, self.strips.binned(factor))
+
+
+@dataclass(frozen=True, eq=False)
 class PackedSight:
-    """A sight in a tenth of the memory, so that a stretch can be refitted without its video."""
+    """A sight in little memory, so that a stretch can be refitted without its video."""
 
-    def __init__(self, sight: Sight) -> None:
-        labels = sight.fine.labels
-        self._shape = labels.shape
-        flat = cv2.convertScaleAbs(labels, alpha=255).ravel()
-        strips = np.concatenate([flat, np.zeros(-len(flat) % _STRIP, np.uint8)]).reshape(-1, _STRIP)
-        self._kept = np.flatnonzero(strips.view(np.uint64))
-        self._values = strips.take(self._kept, axis=0)
-        bare = replace(sight.fine, labels=np.zeros((0, 0), np.float32))
-        sizes = (sight.scale, sight.leg_px, sight.leg_width_px)
-        self._bare = Sight(sight.view, sight.pins, sight.from_frame, *sizes, bare)
+    _bare: Sight
 
     def unpacked(self) -> Sight:
         """Give the sight back."""
-        size = self._shape[0] * self._shape[1]
-        strips = np.zeros((size // _STRIP + 1, _STRIP), np.float32)
-        strips[self._kept] = self._values * np.float32(1 / 255)
-        labels = strips.ravel()[:size].reshape(self._shape)
+        labels = self._bare.strips.binned(1)
         return replace(self._bare, fine=replace(self._bare.fine, labels=labels))

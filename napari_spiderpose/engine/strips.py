@@ -37,14 +37,8 @@ class LabelStrips:
         if factor == 1:
             _lay_out(self.kept, self.values, labels.ravel())
         else:
-            _add_up(
-                self.kept,
-                self.values,
-                width,
-                np.arange(max(self.shape) + _STRIP) // factor,
-                factor,
-                labels,
-            )
+            block_of = np.arange(max(self.shape) + _STRIP) // factor
+            _add_up(self.kept, self.values, width, block_of, factor, labels)
         return labels
 
 
