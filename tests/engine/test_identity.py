@@ -15,9 +15,11 @@ from scenes import (
 )
 
 from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.core.cores import single_core
 from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine import passes
 from napari_spiderpose.engine.combinations import Shortlists
-from napari_spiderpose.engine.identity import backlog
+from napari_spiderpose.engine.identity import backlog, reviewer
 from napari_spiderpose.engine.identity.options import donor_frames
 from napari_spiderpose.engine.identity.run import Record, Run
 from napari_spiderpose.engine.identity.viterbi import path_costs
@@ -67,7 +69,7 @@ def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():
     trial = trial_of(frames)
     ready = trial.prepare()
     held, poses = (
-        backlog.Backlog(ready.animal, ready.frames),
+        backlog.Backlog(ready.frames),
         Poses.empty(ready, trial.settings, [], trial.videos),
     )
     second, third = ready.animal.legs[1:3]
@@ -81,7 +83,7 @@ def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():
         held.add(step)
         poses.record(step)
     assert (tip_errors(clip, points_2d(poses, 0)[0]) > 15).sum() >= 6
-    for step in held.settle(lambda share: None):
+    for step in reviewer.review_block(ready.animal, held.close_block(), lambda share: None):
         poses.record(step)
     assert_follows(clip, poses, lost_percent=0)
 
@@ -102,23 +104,57 @@ def test_legs_that_cross_in_a_sprint_keep_their_names():
     assert_follows(clip, tracked(frames), median=2, lost_percent=1)
 
 
-def test_a_long_clip_is_reviewed_in_blocks_that_survive_pauses(monkeypatch):
+@pytest.fixture
+def small_blocks(monkeypatch):
     monkeypatch.setattr(backlog, "_BLOCK_FRAMES", 12)
     monkeypatch.setattr(backlog, "_MARGIN_FRAMES", 3)
+
+
+def test_a_long_clip_is_reviewed_in_blocks_that_survive_pauses(small_blocks):
     clip, frames = rendered(WALK)
     trial, calls, held = trial_of(frames), itertools.count(), []
     trial.prepare()
 
     def pause_twice(stage, done, total):
-        held.append(len(trial._passes._backlog._records))
+        held.append(len(trial._passes.bookmark.backlog._records))
         if next(calls) in (13, 30):
             raise TimeoutError
 
-    for _ in range(2):
-        with pytest.raises(TimeoutError):
-            trial.track(pause_twice)
-    assert_follows(clip, trial.track(pause_twice), lost_percent=0)
+    with single_core():
+        for _ in range(2):
+            with pytest.raises(TimeoutError):
+                trial.track(pause_twice)
+        assert_follows(clip, trial.track(pause_twice), lost_percent=0)
     assert max(held) <= 12 + 2 * 3
+
+
+def test_a_second_process_changes_no_pose_even_if_it_dies(small_blocks, monkeypatch):
+    trial, processes, reviewed_here = trial_of(rendered(WALK)[1]), [], []
+    with single_core():
+        alone = trial.track()
+    start, review = reviewer._started, reviewer.review_block
+
+    def start_and_note():
+        processes.append(start())
+        return processes[-1]
+
+    def review_and_note(animal, block, report):
+        reviewed_here.extend(record.frame for run in block for record in run)
+        return review(animal, block, report)
+
+    def kill_near_the_end(stage, done, total):
+        if done == total:
+            processes[0].kill()
+
+    monkeypatch.setattr(passes, "usable_cores", lambda: 2)
+    monkeypatch.setattr(reviewer, "_started", start_and_note)
+    monkeypatch.setattr(reviewer, "review_block", review_and_note)
+    trial.rewind()
+    shared = trial.track(kill_near_the_end)
+    assert 0 < len(set(reviewed_here)) < WALK.n_frames
+    assert [process.returncode is not None for process in processes] == [True]
+    np.testing.assert_allclose(shared.angles, alone.angles, atol=1e-6)
+    np.testing.assert_allclose(shared.likelihood, alone.likelihood, atol=1e-6)
 
 
 def test_a_missing_leg_is_warned_of_until_it_is_declared():
