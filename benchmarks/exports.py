@@ -33,7 +33,8 @@ IN_SLEAP_IO = {
 
 def own_points(trial: Path) -> tuple[list[str], np.ndarray, np.ndarray | None]:
     """Read the first view's and the 3D points with pandas; the last column is the likelihood."""
-    first = json.loads((trial / "settings.json").read_text())["files"][0]
+    files = json.loads((trial / "settings.json").read_text())["files"]
+    first = next(name for name in files if name.startswith("pose2d_"))
     table = pd.read_csv(trial / first, header=[0, 1, 2], index_col=0)
     names = list(table.columns.unique(1))
     pixels = table.to_numpy().reshape(len(table), -1, 3)

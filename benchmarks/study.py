@@ -6,14 +6,18 @@ Each animal walks twice. Its true 3D points, with noise, go through `gait` and t
 """
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 
 from napari_spiderpose.formats.anipose import write_pose3d
 from napari_spiderpose.formats.gait import GAIT_FILE, write_gait
 from napari_spiderpose.formats.table import write_table
+from napari_spiderpose.gait.study.variables import Units
 from napari_spiderpose.simulation.gait import Gait
 from napari_spiderpose.simulation.scene import Scene, simulate
 from napari_spiderpose.trial.gait import analyse_gait
@@ -55,18 +59,48 @@ def walk_once(folder: Path, seed: int, mass_g: float, rng: np.random.Generator) 
 
 
 def report(result: StudyResult) -> None:
-    """Print each exponent beside the truth, and the greatest departure from statsmodels."""
+    """Print each exponent beside the truth."""
     fits = result.scaling.query("statistic == 'mean' and predictor == 'mass'").set_index("measure")
-    worst = 0.0
     for name, true in EXPONENTS.items():
-        fit, column = fits.loc[name], result.animals.filter(regex=f"^{name}_").iloc[:, 0]
+        fit = fits.loc[name]
         verdict = "inside" if fit.b_low <= true <= fit.b_high else "OUTSIDE"
         print(f"{name:17} {true:6.3f} {verdict} {fit.b:.3f} ({fit.b_low:.3f} to {fit.b_high:.3f})")
-        theirs = sm.OLS(np.log(column), sm.add_constant(np.log(result.animals["mass_g"]))).fit()
-        ours = fit[["b", "b_low", "b_high", "r2", "p"]].to_numpy(float)
-        same = [theirs.params.iloc[1], *theirs.conf_int().iloc[1], theirs.rsquared, theirs.f_pvalue]
-        worst = max(worst, np.abs(ours - same).max())
-    print(f"Greatest difference from statsmodels: {worst:.1e}")
+    differences = [
+        np.abs(np.subtract(ours, theirs) / np.maximum(np.abs(theirs), 1)).max()
+        for ours, theirs in beside_statsmodels(result)
+    ]
+    print(f"{len(differences)} fits and tests differ from statsmodels by {max(differences):.1e}")
+
+
+def beside_statsmodels(result: StudyResult) -> Iterator[tuple[list[float], list[float]]]:
+    """Give each row of the study's statistics, and the same as statsmodels finds them."""
+    column = Units("mm", "s").column
+    logs = np.log(result.animals.filter(regex="speed|stride|mass|length"))
+    for row in result.scaling.itertuples():
+        fit = least_squares(logs[column(row.measure, row.statistic)], logs[column(row.predictor)])
+        yield beside_fit(row, fit, np.exp(fit.params[0] + fit.mse_resid / 2))
+    for row in result.exponents.itertuples():
+        fit = least_squares(logs[column(row.measure, row.statistic)], logs["mass_g"])
+        test = fit.t_test(f"x1 = {row.expected}")
+        yield [row.t, row.p], [test.tvalue.item(), test.pvalue.item()]
+    for row in result.regressions.itertuples():
+        fit = least_squares(*(result.trials[column(name)] for name in (row.measure, row.predictor)))
+        yield beside_fit(row, fit, fit.params[0])
+    for row in result.phases.itertuples():
+        angles = 2 * np.pi * result.trials[f"phase_{row.pair}"]
+        fit = least_squares(result.trials["speed_mm_s"], np.cos(angles), np.sin(angles))
+        yield [row.speed_r2], [fit.rsquared]
+
+
+def least_squares(y: pd.Series, *predictors: pd.Series) -> Any:
+    """Fit with statsmodels."""
+    return sm.OLS(y.to_numpy(), sm.add_constant(np.column_stack(predictors)), missing="drop").fit()
+
+
+def beside_fit(row: Any, fit: Any, a: float) -> tuple[list[float], list[float]]:
+    """Pair a row's coefficients, interval, r² and p with those of statsmodels."""
+    theirs = [a, fit.params[1], *fit.conf_int()[1], fit.rsquared, fit.f_pvalue]
+    return [row.a, row.b, row.b_low, row.b_high, row.r2, row.p], theirs
 
 
 def main() -> None:

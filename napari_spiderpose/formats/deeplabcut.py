@@ -70,8 +70,10 @@ def read_csv(table: NumberTable) -> Animals | None:
     """Read predictions or labels, of one animal or several. None if the table is another kind."""
     head = table.head()
     row_of = {cells[0].casefold(): row for row, cells in reversed(head.items())}
-    if not {"bodyparts", "coords"} <= row_of.keys():
+    if not row_of.keys() & set(_LEVELS):
         return None
+    if absent := [level for level in _LEVELS[1:] if level not in row_of]:
+        raise table.error(0, f"this is DeepLabCut's header, but no row starts with {absent[0]}")
     coords = [cell.casefold() for cell in head[row_of["coords"]]]
     columns = [at for at, cell in enumerate(coords) if cell in (*_COORDS, "z")]
     if not columns:

@@ -64,7 +64,11 @@ def tracks_from_columns(
 
 def by_frame(path: Path, frames: np.ndarray, values: np.ndarray, n_points: int) -> np.ndarray:
     """Put rows at their frames. A frame that the file passes over is NaN."""
-    wrong = ~(frames >= 0) | (frames != np.round(frames))
+    if np.isnan(frames).any():
+        raise SpiderPoseError(
+            f"{path} has a row without a frame's number. Give it, or delete the row."
+        )
+    wrong = (frames < 0) | (frames != np.round(frames))
     numbers, counts = np.unique(frames, return_counts=True)
     if wrong.any() or (counts > 1).any():
         problem = (

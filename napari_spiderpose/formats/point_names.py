@@ -37,6 +37,8 @@ def read_names(path: Path) -> dict[str, str]:
     names: dict[str, str] = {}
     for row in read_table(path, ["name", "keypoint"]):
         name, keypoint = row.text("name"), row.text("keypoint")
+        if keypoint and not name:
+            raise row.error(f"{keypoint} has no name beside it. Give the file's name for it.")
         if keypoint and names.setdefault(name, keypoint) != keypoint:
             raise row.error(f"{name} is already {names[name]}. Keep one row for it.")
     return names

@@ -23,6 +23,7 @@ STUDY_FILE, FIGURES_FOLDER = "study.json", "study_figures"
 MAX_FOLDERS, MAX_DEPTH = 5000, 4
 # Copying a folder gives its files new times, a moment apart and in any order.
 _COPYING_S = 30
+_FAILED = "The last batch failed on these, so what counts is from before it"
 
 
 @dataclass
@@ -52,9 +53,9 @@ def gather(folder: Path, table: Path | None, progress: Progress) -> Gathered:
         except SpiderPoseError as error:
             gathered.left_out[name] = str(error).replace(str(folder / name), name)
             continue
-        facts_of_animal = known.animal, known.mass_g, known.body_length_mm
+        facts_of_animal = known.animal, known.mass_g or record.mass_g, known.body_length_mm
         gathered.trials.append(StudyTrial(name, record, *facts_of_animal))
-        remarks[_remark(path)].append(name)
+        remarks[_FAILED if known.error else _remark(path)].append(name)
     gathered.notes += [f"{text}: {listed(names)}." for text, names in remarks.items() if text]
     gathered.trials = list(_one_spelling(gathered.trials))
     return gathered

@@ -13,7 +13,7 @@ from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.formats.gait import GAIT_FILE
 from napari_spiderpose.formats.table import write_table
 from napari_spiderpose.gait.study.analyses import Study, study_of
-from napari_spiderpose.gait.study.cautions import cautions
+from napari_spiderpose.gait.study.cautions import cautions, own_notes
 from napari_spiderpose.gait.study.variables import SCALED
 from napari_spiderpose.trial.folders import check_folder, replace_results
 from napari_spiderpose.trial.gathering import FIGURES_FOLDER, STUDY_FILE, Gathered, gather
@@ -41,6 +41,7 @@ class StudyResult:
     def __init__(self, name: str, study: Study, gathered: Gathered) -> None:
         self._name, self._study = name, study
         self._notes = gathered.notes + cautions(gathered.trials, study.units)
+        self._own_notes = own_notes(gathered.trials)
         self.trials, self.animals = study.trials, study.animals
         self.scaling, self.exponents = study.scaling, study.exponents
         self.regressions, self.phases, self.joints = study.regressions, study.phases, study.joints
@@ -84,6 +85,7 @@ class StudyResult:
             charts,
             title=f"Study of {self._name}",
             notes=self._notes,
+            own_notes=self._own_notes,
             left_out=self.left_out,
         )
         record = {

@@ -203,6 +203,8 @@ def test_legs_hang_from_the_middle_of_the_trunk():
         ("a_x,a_y,a_x\n1,2,3\n", "two columns for x of a"),
         ("a_x,a_y\n1,2\n3\n", "line 3: there are 1 cells"),
         ("a_x;a_y\n1,234;2.5\n", "one may mark thousands"),
+        ("scorer,me,me\ncoords,x,y\n0,1,2\n", "no row starts with bodyparts"),
+        ("a_x,a_y,fnum\n1,2,\n", "without a frame's number"),
         ("a_x,a_y,fnum\n1,2,0.5\n", "a row for frame 0.5"),
         ("a_x,a_y,fnum\n1,2,1e12\n", "the limit is"),
     ],

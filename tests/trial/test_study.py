@@ -30,6 +30,7 @@ def put(folder, speed=200.0, stride=25.0, **changes):
         "stride_frequency_hz": speed / stride,
         "stride_period_s": stride / speed,
         "duty_factor": 0.5,
+        "notes": ["Film <faster>."],
         "body_length_mm": stride,
         "measures": {"speed": {"mean": speed, "min": speed - 9, "max": speed + 9, "n": 3}},
         "phase_lags": {"L1:R1": phase},
@@ -93,6 +94,7 @@ def test_the_command_writes_a_report_in_which_names_stay_text(trials, tmp_path, 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "=1+1 &lt;b&gt;$x$" in page and ODD_NAME not in page and ">nan" not in page.lower()
     assert page.count("<svg") == 7 and "Sprugel" in page
+    assert page.count("Film &lt;faster&gt;.") == 1
     figure = ElementTree.parse(tmp_path / "study_figures/scaling.svg")
     assert ODD_NAME in figure.getroot().itertext()
     assert pd.read_csv(tmp_path / "study.csv")["animal"][0] == f"'{ODD_NAME}"
@@ -138,6 +140,16 @@ def test_a_small_study_gives_what_it_can_and_replaces_only_its_own(tmp_path):
     assert [path.name for path in (out / "study_figures").iterdir()] == ["mine.svg"]
     with pytest.raises(SpiderPoseError, match="one run's report"):
         result.save(tmp_path / "a", overwrite=True)
+
+
+def test_doubtful_tracking_and_a_failed_batch_are_not_passed_over(tmp_path):
+    put(tmp_path / "a", quality={"feet_doubtful_share": 0.2}, mass_g=2)
+    put(tmp_path / "b", 300, quality={"feet_doubtful_share": 0.01})
+    (tmp_path / "trials.csv").write_text("name,status,error\na,done,\nb,failed,No video.\n")
+    result = analyse_study(tmp_path)
+    assert result.trials["feet_doubtful_share"].tolist() == [0.2, 0.01]
+    assert result.trials["mass_g"][0] == 2
+    assert "so review: a." in result.summary() and "from before it: b." in result.summary()
 
 
 def test_pixels_never_mix_with_millimetres(tmp_path):

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from napari_spiderpose.core.wording import listed
 from napari_spiderpose.formats.trials import TRIALS_FILE
-from napari_spiderpose.gait.study.variables import StudyTrial, Units
+from napari_spiderpose.gait.study.variables import DOUBTFUL, StudyTrial, Units
 
-_MASS_DRIFT = 1.2
+_MASS_DRIFT, _MUCH_DOUBT = 1.2, 0.1
 _TABLE = f"Give the columns name, animal and mass_g in {TRIALS_FILE}, in the study's folder."
 _IN_PIXELS = (
     "No trial has a scale, so lengths are in pixels. They can be compared only if the camera was "
@@ -21,7 +21,24 @@ _IN_FRAMES = (
 
 def cautions(trials: Sequence[StudyTrial], units: Units) -> list[str]:
     """Say what is missing, assumed or mixed."""
-    return [*_units(trials, units), *_animals(trials), *_mixtures(trials)]
+    return [*_units(trials, units), *_animals(trials), *_mixtures(trials), *_quality(trials)]
+
+
+def own_notes(trials: Sequence[StudyTrial]) -> list[tuple[str, str]]:
+    """Give each note of the trials' own analyses once, after the trials that have it."""
+    having = defaultdict(list)
+    for trial in trials:
+        for note in trial.record.notes:
+            having[note].append(trial.name)
+    return [
+        ("All" if len(names) == len(trials) else ", ".join(names), note)
+        for note, names in having.items()
+    ]
+
+
+def _quality(trials: Sequence[StudyTrial]) -> Iterator[str]:
+    if names := [t.name for t in trials if t.record.quality.get(DOUBTFUL, 0) > _MUCH_DOUBT]:
+        yield f"Over a tenth of the feet's positions are doubtful, so review: {listed(names)}."
 
 
 def _units(trials: Sequence[StudyTrial], units: Units) -> Iterator[str]:

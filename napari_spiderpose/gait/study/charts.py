@@ -37,7 +37,16 @@ _LINES = "Lines are solid where p < 0.05, and bands are their 95 % intervals."
 
 def draw_charts(study: Study, progress: Progress) -> list[Chart]:
     """Draw each figure for which there are data."""
-    kinds = (_scaling, _speed, _relative_speed, _legs, _phases, _phase_on_speed, _joints)
+    kinds = (
+        _scaling,
+        _speed,
+        _relative_speed,
+        _frequency,
+        _legs,
+        _phases,
+        _phase_on_speed,
+        _joints,
+    )
     charts = []
     for done, draw in enumerate(kinds):
         progress("Drawing", done, len(kinds))
@@ -69,6 +78,11 @@ def _speed(study: Study, speed: str = SPEEDS[0]) -> Chart | None:
 
 def _relative_speed(study: Study) -> Chart | None:
     return _speed(study, SPEEDS[1])
+
+
+def _frequency(study: Study) -> Chart | None:
+    fits = study.regressions[study.regressions["predictor"] == "stride_frequency"]
+    return _regressions(study, fits, len(fits), "frequency", "Against stride frequency")
 
 
 def _legs(study: Study) -> Chart | None:

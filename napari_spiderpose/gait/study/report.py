@@ -10,7 +10,7 @@ from napari_spiderpose.gait.report.charts import Chart
 from napari_spiderpose.gait.report.page import MISSING, fixed, number, p_value, write_page
 from napari_spiderpose.gait.study.analyses import MIN_LAGS, SPEEDS, Study
 from napari_spiderpose.gait.study.statistics import MIN_PHASES
-from napari_spiderpose.gait.study.variables import SCALED, SIZES, VARIABLES
+from napari_spiderpose.gait.study.variables import DOUBTFUL, SCALED, SIZES, VARIABLES
 
 _Table = tuple[list[str], list[list[str]]]
 _FIT = ["n", "a", "b", "95 % interval", "r²", "p"]
@@ -24,6 +24,7 @@ def write_report(
     *,
     title: str,
     notes: Sequence[str],
+    own_notes: Sequence[tuple[str, str]],
     left_out: pd.DataFrame,
 ) -> None:
     """Write the page, with its figures in it."""
@@ -34,6 +35,7 @@ def write_report(
         title=title,
         study=study,
         notes=notes,
+        own_notes=own_notes,
         left_out=left_out.to_numpy().tolist(),
         charts={chart.name: chart for chart in charts},
         cards=_cards(study),
@@ -50,15 +52,9 @@ def write_report(
 
 
 def _cards(study: Study) -> list[tuple[str, str, str]]:
+    size = "mass" if study.animals[study.units.column("mass")].notna().any() else "body_length"
     cards = []
-    for name in (
-        "mass",
-        "body_length",
-        "speed",
-        "stride_frequency",
-        "stride_length",
-        "duty_factor",
-    ):
+    for name in (size, "speed", "stride_frequency", "stride_length", "duty_factor"):
         values = study.animals[study.units.column(name)].dropna()
         if len(values):
             spread = f"±\N{NO-BREAK SPACE}{number(values.std(), 2)}" * (len(values) > 1)
@@ -146,6 +142,13 @@ def _trials(study: Study) -> _Table:
     rows = [
         [row["name"], MISSING if pd.isna(row["animal"]) else row["animal"], str(row["n_strides"])]
         + [number(row[study.units.column(name)]) for name in _SHOWN]
+        + [fixed(100 * row[DOUBTFUL], 1)]
         for row in study.trials.to_dict("records")
     ]
-    return ["Trial", "Animal", "Strides", *map(study.units.label, _SHOWN)], rows
+    return [
+        "Trial",
+        "Animal",
+        "Strides",
+        *map(study.units.label, _SHOWN),
+        "Doubtful feet (%)",
+    ], rows

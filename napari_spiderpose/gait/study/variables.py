@@ -54,6 +54,7 @@ LEG_VARIABLES = {
 SIZES = ("mass", "body_length")
 SCALED = ("speed", "relative_speed", "stride_frequency", "stride_length")
 STATISTICS = ("mean", "min", "max")
+DOUBTFUL = "feet_doubtful_share"
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,7 @@ def _cells(trial: StudyTrial, units: Units) -> Iterator[tuple[str, float | None]
             sides = [getattr(leg, variable.record_key or name) for leg in legs]
             known = [v for v in sides if v is not None and units.fit(f"leg_{name}", record)]
             yield units.column(f"leg{pair}_{name}"), float(np.mean(known)) if known else None
+    yield DOUBTFUL, record.quality.get(DOUBTFUL)
 
 
 def _mean(name: str, record: GaitRecord, units: Units) -> float | None:
