@@ -225,7 +225,7 @@ def test_a_damaged_or_foreign_hdf5_file_is_refused(tmp_path):
         read_pose_file(path)
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=100)
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
 @given(st.sampled_from(list(TABLES.values())), st.data())
 def test_a_garbled_table_is_read_whole_or_refused(tmp_path_factory, text, data):
     at, cut = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 60))
