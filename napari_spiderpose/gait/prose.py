@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from napari_spiderpose.core.wording import listed
 from napari_spiderpose.formats.gait import GaitRecord
 from napari_spiderpose.gait.analysis import Analysis
 from napari_spiderpose.gait.phases import leg_pairs
-from napari_spiderpose.gait.steady import ranges_text
 from napari_spiderpose.gait.strides import GAP, STOP
 
 _NO_RATE = "The capture rate is unknown, so times are in frames. Give the rate (--fps)."
@@ -54,9 +54,10 @@ def methods_paragraph(analysis: Analysis, record: GaitRecord) -> str:
         "stop were excluded.",
     ]
     if record.n_strides:
+        ranges = [f"{start}:{stop}" for start, stop in record.stretches]
         sentences += [
             f"We analysed {record.n_strides} of the {len(analysis.strides)} strides of all legs"
-            f"{_rule(analysis)} (frames {ranges_text(analysis.choice.frames)}).",
+            f"{_rule(analysis)} (frames {listed(ranges, 6)}).",
             f"The run's means are over the strides of {', '.join(record.legs_in_step)}.",
             "A phase lag was the time from one leg's touchdown to another's, divided by the "
             "first leg's stride period; lags were summarised by their circular mean and standard "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.gait.footfalls import frames_within
-from napari_spiderpose.gait.series import runs_of, weighted_median
+from napari_spiderpose.gait.series import weighted_median
 from napari_spiderpose.gait.settings import GaitSettings
 
 _BACKWARDS_DEG = 135
@@ -104,9 +104,3 @@ def _covered(strides: pd.DataFrame, n_frames: int) -> np.ndarray:
 
 def _spans(strides: pd.DataFrame) -> Iterator[slice]:
     return map(frames_within, strides["touchdown"], strides["next_touchdown"])
-
-
-def ranges_text(frames: np.ndarray, most: int = 6) -> str:
-    """Write frames as the ranges that the user would type."""
-    ranges = [f"{start}:{stop}" for start, stop in runs_of(frames)]
-    return ", ".join(ranges[:most]) + f" and {len(ranges) - most} more" * (len(ranges) > most)

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.tracks import Tracks
+from napari_spiderpose.core.wording import listed
 from napari_spiderpose.gait.series import bridged, in_plane, known, median, runs_of
 from napari_spiderpose.gait.settings import GaitSettings
 
@@ -124,7 +125,7 @@ def _find_parts(tracks: Tracks, usable: list[str], own_trunk: tuple[str, ...]) -
         doubted = len(usable) < tracks.present.any(axis=0).sum()
         raise SpiderPoseError(
             f"Gait needs {lacks}, and the usable points of {tracks.source} are: "
-            f"{', '.join(usable[:20]) or 'none'}{'…' * (len(usable) > 20)}. "
+            f"{listed(usable) or 'none'}. "
             + ("Some are doubtful throughout: correct them, or lower --min-likelihood. " * doubted)
             + _MAP
         )

@@ -1,7 +1,6 @@
 """Measuring the gait of a tracked run or of a file of poses."""
 
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from napari_spiderpose.formats.pose_files import read_pose_file
 from napari_spiderpose.gait.analysis import analyse
 from napari_spiderpose.gait.settings import GaitSettings
 from napari_spiderpose.gait.summary import summarise_gait
-from napari_spiderpose.trial.finished import ANGLES_FILE, read_finished
+from napari_spiderpose.trial.finished import ANGLES_FILE, FinishedRun, as_finished
 from napari_spiderpose.trial.gait_result import GaitResult, check_vacant
 
 if TYPE_CHECKING:
@@ -130,19 +129,17 @@ def _read(
             "A tracked run has one animal and our names for its points. "
             "Give --names and --individual only with a file of poses."
         )
-    if isinstance(source, str | os.PathLike):
-        return _read_folder(Path(source))
-    # By way of its tables, so that a run gives the same figures before and after it is saved.
-    with tempfile.TemporaryDirectory() as folder:
-        source.save(folder)
-        run = _read_folder(Path(folder))
-    return replace(run, tracks=replace(run.tracks, source="this run"), name=source.views[0])
+    with as_finished(source) as run:
+        found = _from_run(run)
+    if path is None:
+        return replace(found, tracks=replace(found.tracks, source="this run"), name=run.views[0])
+    return found
 
 
-def _read_folder(folder: Path) -> _Source:
-    run = read_finished(folder)
-    angles = run.angles() if (folder / ANGLES_FILE).exists() else None
-    source = _Source(run.tracks(), folder.resolve().name, angles=angles, summary=run.record.summary)
+def _from_run(run: FinishedRun) -> _Source:
+    angles = run.angles() if (run.folder / ANGLES_FILE).exists() else None
+    name = run.folder.resolve().name
+    source = _Source(run.tracks(), name, angles=angles, summary=run.record.summary)
     try:
         plan = BodyPlan.model_validate(run.record.body)
     except ValueError:  # The common names for the trunk may still do.

@@ -1,15 +1,15 @@
 """The public face of one run's gait."""
 
 import os
-import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from napari_spiderpose.core.errors import SpiderPoseError
-from napari_spiderpose.core.files import make_folder
 from napari_spiderpose.core.progress import Progress, quietly
+from napari_spiderpose.core.wording import listed
 from napari_spiderpose.formats.gait import GAIT_FILE, GaitRecord, write_gait
 from napari_spiderpose.gait.analysis import Analysis
 from napari_spiderpose.gait.report.charts import save_charts
@@ -17,15 +17,12 @@ from napari_spiderpose.gait.report.run import CHART_NAMES, draw_charts, headline
 from napari_spiderpose.gait.report.run_timelines import Colours
 from napari_spiderpose.gait.tables import frame_table, stride_table
 from napari_spiderpose.trial.colours import colour_of
+from napari_spiderpose.trial.outputs import write_together
 
 STRIDES_FILE, FRAMES_FILE, REPORT_FILE = "strides.csv", "gait_frames.csv", "report.html"
 FIGURES = "gait_figures"
 _FILES = [GAIT_FILE, STRIDES_FILE, FRAMES_FILE, REPORT_FILE]
 _FILES += [f"{FIGURES}/{name}.svg" for name in CHART_NAMES]
-
-
-class GaitExistsError(SpiderPoseError):
-    """The folder holds an analysis, and nobody asked to replace it."""
 
 
 class GaitResult:
@@ -68,28 +65,20 @@ class GaitResult:
         charts = draw_charts(
             self._analysis, self.record, leg_colours(self.record), progress or quietly
         )
-        make_folder(folder / FIGURES)
-        try:
-            # All is written aside first, so that a full disk cannot leave a mix of two analyses.
-            with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as aside:
-                drafts = Path(aside)
-                write_gait(drafts / GAIT_FILE, self.record)
-                _write_csv(drafts / STRIDES_FILE, self.strides())
-                _write_csv(drafts / FRAMES_FILE, self.frames().reset_index())
-                write_report(drafts / REPORT_FILE, self.record, charts, self._tracking)
-                save_charts(drafts / FIGURES, charts)
-                names = [name for name in _FILES if (drafts / name).exists()]
-                # The record comes last, because other commands take it as the sign of the rest.
-                for name in reversed(_FILES):
-                    if name in names:
-                        (drafts / name).replace(folder / name)
-                    else:
-                        (folder / name).unlink(missing_ok=True)
-        except OSError as error:
-            raise SpiderPoseError(
-                f"Cannot write to the folder {folder}: {error.strerror}. Choose another."
-            ) from error
-        return [folder / name for name in names]
+
+        def write(drafts: Path) -> None:
+            write_gait(drafts / GAIT_FILE, self.record)
+            _write_csv(drafts / STRIDES_FILE, self.strides())
+            _write_csv(drafts / FRAMES_FILE, self.frames().reset_index())
+            write_report(drafts / REPORT_FILE, self.record, charts, self._tracking)
+            save_charts(drafts / FIGURES, charts)
+
+        written = write_together(folder, write, overwrite=overwrite)
+        # An earlier analysis may have had figures that this one lacks.
+        for path in {folder / name for name in _FILES}.difference(written):
+            with suppress(OSError):
+                path.unlink()
+        return written
 
 
 def analysis_of(result: GaitResult) -> Analysis:
@@ -105,8 +94,8 @@ def files_in_the_way(folder: Path) -> list[str]:
 def check_vacant(folder: Path) -> None:
     """Refuse a folder in which saving would replace a file."""
     if taken := files_in_the_way(folder):
-        raise GaitExistsError(
-            f"{folder} already holds {', '.join(taken[:4])}. Choose another folder, or ask to "
+        raise SpiderPoseError(
+            f"{folder} already holds {listed(taken, 4)}. Choose another folder, or ask to "
             "replace the analysis (--overwrite, or overwrite=True in Python)."
         )
 

@@ -17,6 +17,7 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.gait.settings import GaitSettings
 from napari_spiderpose.widgets import forms
+from napari_spiderpose.widgets.exchange_panel import ExchangePanel
 from napari_spiderpose.widgets.stability_panel import StabilityPanel
 from napari_spiderpose.widgets.task_bar import TaskBar
 
@@ -61,6 +62,7 @@ class AnalysePanel:
         self.report = forms.button("Open report", "")
         self.replace = forms.button("Replace old report", "Save this analysis over the folder's.")
         self.summary, self.task, self.stability = forms.paragraph(), TaskBar(), StabilityPanel()
+        self.exchange = ExchangePanel(lambda: self.run())
         smoothing = forms.row(self.smoothing, self.cutoff, label="Smoothing")
         self.form = forms.column(
             forms.column(self.footfalls, smoothing, self.frames, labels=True),
@@ -68,6 +70,7 @@ class AnalysePanel:
             self.task.form,
             self.summary,
             self.stability.form,
+            self.exchange.form,
         )
         self.analyse.clicked.connect(self._on_analyse)
         self.report.clicked.connect(self._on_report)
@@ -79,6 +82,7 @@ class AnalysePanel:
     def offer(self, ready: bool) -> None:
         """Say whether there are poses that no other work is changing."""
         self._ready = ready
+        self.exchange.offer(ready)
         self._refresh()
 
     def outdate(self) -> None:
@@ -102,7 +106,7 @@ class AnalysePanel:
 
     def stop(self) -> None:
         """Stop any work. This is safe while Qt destroys the window."""
-        for task in (self.task, self.stability.task):
+        for task in (self.task, self.stability.task, self.exchange.task):
             with suppress(RuntimeError):
                 task.stop()
 

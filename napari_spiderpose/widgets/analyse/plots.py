@@ -103,16 +103,16 @@ class GaitPlots(FigureCanvasQTAgg):
         frame = None
         if event.xdata is not None:
             frame = int(np.clip(round(event.xdata * self._rate), 0, self._n_frames - 1))
-        if event.name == "button_release_event":
-            if self._dragged is not None and len(set(self._dragged)) > 1:
-                self.range_chosen.emit(min(self._dragged), max(self._dragged) + 1)
-            self._dragged = None
-        elif frame is not None and self._dragged is not None:
+        if frame is not None and self._dragged is not None:
             self._dragged = self._dragged[0], frame
         elif frame is not None and "shift" in event.modifiers:
             self._dragged = frame, frame
         elif frame is not None:
             self.frame_requested.emit(frame)
+        if event.name == "button_release_event":
+            if self._dragged is not None and len(set(self._dragged)) > 1:
+                self.range_chosen.emit(min(self._dragged), max(self._dragged) + 1)
+            self._dragged = None
         self.update()
 
     def _on_scroll(self, event: Event) -> None:
