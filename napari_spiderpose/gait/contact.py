@@ -55,7 +55,7 @@ def usual_pace(subject: Subject) -> float:
     """Give the trunk's speed while it travels, however long it also stands; 0 if it never does."""
     place = in_plane(subject.centre)
     # Measured over a distance in which jitter is lost.
-    for lag in 2 ** np.arange(int(np.log2(len(place)))):
+    for lag in 2 ** np.arange((len(place) - 1).bit_length()):
         travel = usual_size(abs(place[lag:] - place[:-lag]))
         if travel > _TRAVEL * subject.leg_length:
             return float(travel / lag)

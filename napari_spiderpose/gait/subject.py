@@ -122,7 +122,7 @@ def _find_parts(tracks: Tracks, usable: list[str], own_trunk: tuple[str, ...]) -
     legs = {leg: _chain(leg, usable) for leg in sorted(foot[1] for foot in feet)}
     if len(trunk) < 2 or not legs:
         lacks = "a foot, such as L1_tarsus" if not legs else f"two of {', '.join(_TRUNK)}"
-        doubted = len(usable) < tracks.present.any(axis=0).sum()
+        doubted = len(usable) < int(tracks.present.any(axis=0).sum())
         raise SpiderPoseError(
             f"Gait needs {lacks}, and the usable points of {tracks.source} are: "
             f"{listed(usable) or 'none'}. "

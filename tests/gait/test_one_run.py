@@ -134,7 +134,7 @@ def test_steady_straight_parts_are_found_and_others_can_be_chosen():
     assert record.settings["rule"] == "steady and straight"
     assert record.speed_mm_s == pytest.approx(240, rel=0.03)
     assert measured(hurried, frames=((131, None),))[1].speed_mm_s == pytest.approx(480, rel=0.03)
-    circling = measured(tracks_of(replace(RUN, turn_deg_s=200)))[1]
+    circling = measured(tracks_of(replace(RUN, turn_deg_s=200, enters_and_leaves=False)))[1]
     assert circling.speed_mm_s == pytest.approx(240, rel=0.01)
     assert "Too little of the run is straight" in circling.notes[0]
 
