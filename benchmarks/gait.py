@@ -75,7 +75,9 @@ def errors_of_means(record: GaitRecord, truth: Truth) -> str:
         "length": record.stride_length_mm / length,
         "frequency": record.stride_frequency_hz / frequency,
     }
-    exact, rounded = (max(lag_errors(record, lands)) for lands in (truth.instants, truth.touchdowns))
+    exact, rounded = (
+        max(lag_errors(record, lands)) for lands in (truth.instants, truth.touchdowns)
+    )
     return (
         ", ".join(f"{name} {100 * (ratio - 1):+.2f} %" for name, ratio in relative.items())
         + f", duty factor {record.duty_factor - truth.scene['duty_factor']:+.3f}"

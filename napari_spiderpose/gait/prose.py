@@ -47,11 +47,11 @@ def methods_paragraph(analysis: Analysis, record: GaitRecord) -> str:
         f"Gait was measured in {record.dimensions}D with {record.written_by}, after Pullar (2009), "
         f"from poses recorded {rate}{scale}.",
         f"Points with a likelihood below {settings.min_likelihood:g} and leaps of one frame were "
-        f"discarded, and gaps of up to {settings.max_gap} frames were bridged linearly.",
+        f"discarded, and a point's gaps of up to {settings.max_gap} frames were bridged linearly.",
         _smoothing(analysis, record),
         _FOOTFALLS[settings.footfalls],
-        "A stride ran from one touchdown of a leg to its next; cycles that held a longer gap or a "
-        "stop were excluded.",
+        "A stride ran from one touchdown of a leg to its next; cycles that held a longer gap, a "
+        "frame without a pose or a stop were excluded.",
     ]
     if record.n_strides:
         ranges = [f"{start}:{stop}" for start, stop in record.stretches]
@@ -144,8 +144,8 @@ def _why_no_strides(analysis: Analysis) -> str:
         )
     if analysis.refused.total():
         return (
-            f"No strides: {analysis.refused[GAP]} cycles hold missing or doubtful points, and "
-            f"{analysis.refused[STOP]} a stop. Correct the tracking, or raise --max-gap."
+            f"No strides: {analysis.refused[GAP]} cycles hold missing, doubtful or unusable poses, "
+            f"and {analysis.refused[STOP]} a stop. Correct the tracking, or raise --max-gap."
         )
     return "No strides: no foot is seen to land twice. Track a longer run."
 

@@ -111,8 +111,10 @@ def describe_subject(tracks: Tracks, settings: GaitSettings, trunk: tuple[str, .
     leaps = _leaps(bridged(mean_of(points, parts.centre), settings.max_gap), reach)
     measured = {name: known(values) & ~leaps for name, values in points.items()}
     points = {name: bridged(values, settings.max_gap) for name, values in points.items()}
+    # A frame without any point may have been marked unusable, so it is never bridged.
+    broken = leaps | ~tracks.present.any(axis=1)
     for values in points.values():
-        values[leaps] = np.nan
+        values[broken] = np.nan
     return Subject(parts, points, measured, body_length, lengths, notes)
 
 

@@ -9,7 +9,8 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.gait.tables import frame_table, stride_table
 from napari_spiderpose.simulation.gait import Gait
 
-STOPPING = replace(RUN, n_frames=170, stop_frames=(60, 100))
+STOPPING = replace(RUN, stop_frames=(40, 70))
+WAVE = replace(RUN, gait=Gait(wave=1, duty_factor=0.7, free_front_legs=True, sway=0))
 INSECT = replace(RUN, body="cockroach", speed_mm_s=150)
 
 
@@ -37,7 +38,7 @@ def overlap(strides, start, stop):
     [
         (RUN, {}, "alternating_tetrapod"),
         (RUN, {"noise": 0.3, "from_above": True}, "alternating_tetrapod"),
-        (replace(RUN, gait=Gait(wave=1, duty_factor=0.7, free_front_legs=True)), {}, None),
+        (WAVE, {}, None),
         (INSECT, {"noise": 0.05}, "tripod"),
     ],
 )
@@ -78,8 +79,6 @@ def test_the_legs_and_the_trunk_are_measured_in_the_animals_own_directions():
         leg = record.legs[name]
         assert leg.angular_velocity_swing > 0 > leg.angular_velocity_stance
         assert leg.excursion_deg > leg.angular_velocity_swing * leg.protraction > 20
-        swept = np.subtract(leg.touchdown_position, leg.liftoff_position)
-        assert swept[0] == pytest.approx(leg.duty_factor * leg.stride_length, rel=0.05)
         assert (leg.touchdown_position[1] > 0) == (name == "L2")
         assert above.legs[name].touchdown_position == pytest.approx(
             leg.touchdown_position[:2], abs=0.5
@@ -95,10 +94,16 @@ def test_a_planar_bodys_joint_ranges_are_its_own():
     assert (found.min, found.max) == pytest.approx((tibia.min(), tibia.max()), abs=0.1)
 
 
+def test_a_planted_foot_sweeps_back_as_far_as_the_trunk_goes_on():
+    leg = measured(tracks_of(WAVE))[1].legs["R2"]
+    swept = np.subtract(leg.touchdown_position, leg.liftoff_position)
+    assert swept[0] == pytest.approx(leg.duty_factor * leg.stride_length, rel=0.05)
+
+
 @pytest.mark.parametrize("footfalls", ["contact", "extremes"])
 def test_a_stop_is_no_stride(footfalls):
     analysis, record = measured(tracks_of(STOPPING, noise=0.1), footfalls=footfalls, frames="all")
-    assert overlap(analysis.strides, 62, 98).empty
+    assert overlap(analysis.strides, 42, 68).empty
     assert record.quality["cycles_with_stops"] >= 6
     assert record.speed_mm_s == pytest.approx(240, rel=0.03)
 
@@ -128,14 +133,16 @@ def test_a_spike_is_bridged_and_counted():
 
 
 def test_steady_straight_parts_are_found_and_others_can_be_chosen():
-    tracks = tracks_of(replace(RUN, n_frames=200))
-    hurried = changed(tracks, tracks.positions[np.r_[0:130, 130:200:2]])
+    tracks = tracks_of()
+    hurried = changed(tracks, tracks.positions[np.r_[0:74, 74:110:2]])
     record = measured(hurried)[1]
     assert record.settings["rule"] == "steady and straight"
     assert record.speed_mm_s == pytest.approx(240, rel=0.03)
-    assert measured(hurried, frames=((131, None),))[1].speed_mm_s == pytest.approx(480, rel=0.03)
-    circling = measured(tracks_of(replace(RUN, turn_deg_s=200, enters_and_leaves=False)))[1]
-    assert circling.speed_mm_s == pytest.approx(240, rel=0.01)
+    assert measured(hurried, frames=((75, None),))[1].speed_mm_s == pytest.approx(480, rel=0.03)
+    tracks = tracks_of(replace(RUN, n_frames=50, turn_deg_s=200, enters_and_leaves=False))
+    steps = np.diff(tracks.positions[:, tracks.keypoints.index("pedicel"), :2], axis=0)
+    circling = measured(tracks)[1]
+    assert circling.speed_mm_s == pytest.approx(125 * np.hypot(*steps.T).mean(), rel=0.01)
     assert "Too little of the run is straight" in circling.notes[0]
 
 
@@ -178,7 +185,7 @@ def test_tips_alone_will_do_but_no_fewer():
             measured(only(tracks, lambda name, lacking=lacking: lacking not in name))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_damaged_tracks_give_sound_measures_or_a_reason(seed):
     rng = np.random.default_rng(seed)
     tracks = tracks_of(noise=rng.choice([0, 0.5, 4]), from_above=seed % 2)

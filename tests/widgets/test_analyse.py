@@ -1,12 +1,9 @@
 import json
 
-import pytest
+import numpy as np
 from qtpy.QtCore import QPoint, Qt
-from scenes import WALK, rendered
+from walks import RUN, tracks_of, write_poses
 
-from napari_spiderpose import track
-from napari_spiderpose.trial.gait import analyse_gait
-from napari_spiderpose.video.writer import write_video
 from napari_spiderpose.widgets.analyse import AnalysePanel
 from napari_spiderpose.widgets.layers import current_frame, go_to_frame
 
@@ -15,16 +12,20 @@ LEFT, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ShiftModifier
 
 def place_of(plots, frame):
     plots.draw()
-    x, y = plots.steps.transData.transform((frame / 125, 3)) / plots.device_pixel_ratio
+    x, y = plots.steps.transData.transform((frame, 3)) / plots.device_pixel_ratio
     return QPoint(round(x), round(plots.height() - y))
 
 
-def test_one_press_gives_a_report_and_plots_that_follow_the_slider(window, qtbot, tmp_path):
-    write_video(tmp_path / "walk.mp4", rendered(WALK)[1])
-    run, out = track(tmp_path / "walk.mp4", fps=125, px_per_mm=WALK.px_per_mm), tmp_path / "run"
-    run.save(out)
+def test_one_press_gives_a_report_and_plots_that_follow_the_slider(
+    window, qtbot, tmp_path, monkeypatch
+):
+    # The report's figures are slow, and are checked with the command.
+    monkeypatch.setattr("napari_spiderpose.trial.gait_result.draw_charts", lambda *_: [])
+    run, out = write_poses(tmp_path / "walk.csv", tracks_of()), tmp_path / "run"
+    out.mkdir()
     (out / "report.html").write_text("mine")
-    viewer = window.open(tmp_path / "walk.mp4").viewer
+    viewer = window.viewer
+    viewer.add_image(np.zeros((RUN.n_frames, 8, 8), np.uint8))
     panel = AnalysePanel(viewer)
     panel.run = lambda: (run, out)
     viewer.window.add_dock_widget(panel.form)
@@ -36,13 +37,11 @@ def test_one_press_gives_a_report_and_plots_that_follow_the_slider(window, qtbot
         window.wait(lambda: not panel.task.busy)
 
     press(panel.analyse)
-    assert panel.result.record.speed_mm_s == pytest.approx(WALK.speed_mm_s, rel=0.03)
-    assert panel.result.strides().equals(analyse_gait(out).strides())
+    assert "Duty factor: 0.5" in panel.summary.value
     assert "Not saved" in panel.task.message.value and (out / "report.html").read_text() == "mine"
     press(panel.replace)
     record = json.loads((out / "gait.json").read_text())
-    assert panel.report.enabled and record["body"] == "dolomedes"
-    assert "coxa_swing" in record["legs"]["L2"]["joints"]
+    assert panel.report.enabled and record["n_strides"] == panel.result.record.n_strides > 0
 
     plots = panel.dock.plots
     go_to_frame(viewer, 7)

@@ -129,15 +129,16 @@ def phase_histograms(phases: dict[str, PhaseLag]) -> Chart | None:
     n_columns = 3 if len(phases) == 9 else min(_COLUMNS, len(phases))
     n_rows = -(-len(phases) // n_columns)
     figure = new_figure(0.45 + 1.05 * n_rows)
-    grid = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False)
-    for axes, (pair, phase) in zip(grid.flat, phases.items(), strict=False):
-        axes.stairs(np.histogram(phase.lags, _BINS)[0], _BINS, fill=True, color=MUTED)
+    counts = {pair: np.histogram(phase.lags, _BINS)[0] for pair, phase in phases.items()}
+    top = np.max(list(counts.values()))
+    for place, (pair, phase) in enumerate(phases.items()):
+        # The limits are set alike, since matplotlib is slow with many shared axes.
+        axes = figure.add_subplot(n_rows, n_columns, place + 1, xlim=(0, 1), ylim=(0, 1.05 * top))
+        axes.stairs(counts[pair], _BINS, fill=True, color=MUTED)
         axes.axvline(phase.mean, color=ACCENT, ls="--", lw=1)
-        axes.set(title=f"{pair}   {fixed(phase.mean)}", xlim=(0, 1), xticks=[0, 0.5, 1])
-    for axes in grid.flat[len(phases) :]:
-        axes.spines["left"].set_visible(False)
-        axes.tick_params(left=False)
-    grid[0, 0].locator_params(axis="y", nbins=3, integer=True)
+        axes.set(title=f"{pair} = {fixed(phase.mean)}", xticks=[0, 0.5, 1], yticks=[0, top])
+        is_lowest = place + n_columns >= len(phases)
+        axes.tick_params(labelbottom=is_lowest, labelleft=place % n_columns == 0)
     figure.supxlabel("Phase lag (strides)", fontsize="medium")
     figure.supylabel("Strides", fontsize="medium")
     caption = "The dashed line is the circular mean. A lag of 0.5 alternates; 0 and 1 are together."
