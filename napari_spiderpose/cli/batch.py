@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from napari_spiderpose.core.errors import SpiderPoseError
 
 if TYPE_CHECKING:
+    from napari_spiderpose.trial.batch.running import Outcome
     from napari_spiderpose.trial.batch.table import Entry
 
 
@@ -42,7 +43,7 @@ def run(options: argparse.Namespace) -> None:
         with progress_bars() as bars:
             batch.run(
                 bars,
-                lambda outcome: tqdm.write(f"{outcome.name}: {outcome.error or outcome.status}"),
+                lambda outcome: tqdm.write(_announced(outcome)),
                 scheduler=options.scheduler,
                 workers=options.workers,
                 overwrite=options.overwrite,
@@ -53,6 +54,11 @@ def run(options: argparse.Namespace) -> None:
         print(*batch.notes, batch.tally(), sep="\n")
     else:
         print(f"{batch.tally()} {options.out} is ready for `spiderpose study`.")
+
+
+def _announced(outcome: "Outcome") -> str:
+    remark = outcome.error or outcome.caution
+    return f"{outcome.name}: {outcome.status}" + f" ({remark})" * bool(remark)
 
 
 def _described(entry: "Entry") -> str:

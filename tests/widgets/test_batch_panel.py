@@ -42,5 +42,5 @@ def test_a_run_names_the_trials_that_failed(panel, qtbot, tmp_path):
     panel.table.value = tmp_path / "study.csv"
     panel.run.native.click()
     qtbot.waitUntil(lambda: not panel.task.busy, timeout=120_000)
-    assert "1 failed.\nlost: Cannot read" in panel.task.message.value
+    assert "1 failed.\nlost: Cannot find" in panel.task.message.value
     assert (tmp_path / "study_results/trials.csv").exists()

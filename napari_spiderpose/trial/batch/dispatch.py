@@ -10,7 +10,7 @@ from distributed import Client, Event, Future, KilledWorker
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.trial.batch.job import Job
-from napari_spiderpose.trial.batch.worker import Order, work
+from napari_spiderpose.trial.batch.worker import Order, unexpected, work
 
 _POLL_S, _STOP_WITHIN_S = 0.2, 30
 _CRASHED = (
@@ -96,5 +96,5 @@ def _fault_of(future: Future) -> str | None:
         return _CRASHED
     except CancelledError as error:
         raise SpiderPoseError(_LOST) from error
-    except Exception as error:  # Whatever goes wrong in one trial, the others go on.
-        return f"Unexpected {type(error).__name__}: {error}. Try it alone with `spiderpose track`."
+    except Exception as error:  # Such as a worker that cannot import this package.
+        return unexpected(error)

@@ -26,12 +26,16 @@ Status = Literal["waiting", "done", "skipped", "failed"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one trial: `done`, `skipped` as done before, or `failed` with an `error`."""
+    """What became of one trial: `done`, `skipped` as done before, or `failed` with an `error`.
+
+    A `caution` says what a finished trial lacks, such as a scale.
+    """
 
     name: str
     folder: Path
     status: Status
     error: str = ""
+    caution: str = ""
 
 
 def run_batch(
@@ -66,8 +70,8 @@ def run_batch(
     Returns
     -------
     list
-        For each row, an object with `name`, `folder`, `status` ("done", "skipped" or "failed")
-        and `error`. A trial that fails raises nothing.
+        For each row, an object with `name`, `folder`, `status` ("done", "skipped" or "failed"),
+        `error` and `caution`. A trial that fails raises nothing.
 
     Raises
     ------
@@ -105,9 +109,11 @@ class Batch:
             except SpiderPoseError as error:
                 self._settle(entry.name, "failed", str(error))
                 continue
-            is_done = job.is_tracked and job.is_analysed
-            self._settle(entry.name, "skipped" if is_done else "waiting")
-            self.jobs += [job] * (not is_done)
+            if job.is_analysed and job.is_tracked:
+                self._finish(job, "skipped")
+            else:
+                self._settle(job.name, "waiting")
+                self.jobs.append(job)
 
     @property
     def failures(self) -> list[str]:
@@ -119,7 +125,10 @@ class Batch:
         counts = Counter(outcome.status for outcome in self.outcomes.values())
         words = {"done": "done", "skipped": "done before", "waiting": "to do", "failed": "failed"}
         parts = [f"{counts[status]} {word}" for status, word in words.items() if counts[status]]
-        return f"{len(self.outcomes)} trial{'s' * (len(self.outcomes) > 1)}: {', '.join(parts)}."
+        tally = f"{len(self.outcomes)} trial{'s' * (len(self.outcomes) > 1)}: {', '.join(parts)}."
+        n_wanting = sum(bool(outcome.caution) for outcome in self.outcomes.values())
+        wanting = f" Without a rate, a scale or a stride: {n_wanting}; see {LEDGER_FILE}."
+        return tally + wanting * bool(n_wanting)
 
     def run(
         self,
@@ -158,13 +167,22 @@ class Batch:
                 with closing(dispatch.run(self.jobs)) as ends:
                     for job, fault in ends:
                         n_ended += 1
-                        announce(self._settle(job.name, "failed" if fault else "done", fault or ""))
+                        if fault is None:
+                            announce(self._finish(job, "done"))
+                        else:
+                            announce(self._settle(job.name, "failed", fault))
         finally:
             self._write_ledger()
         progress("All trials", 100, 100)
 
-    def _settle(self, name: str, status: Status, error: str = "") -> Outcome:
-        self.outcomes[name] = Outcome(name, self.out / name, status, error)
+    def _finish(self, job: Job, status: Status) -> Outcome:
+        try:
+            return self._settle(job.name, status, caution=job.caution())
+        except SpiderPoseError as error:
+            return self._settle(job.name, "failed", str(error))
+
+    def _settle(self, name: str, status: Status, error: str = "", caution: str = "") -> Outcome:
+        self.outcomes[name] = Outcome(name, self.out / name, status, error, caution)
         return self.outcomes[name]
 
     def _write_ledger(self) -> None:
@@ -176,6 +194,7 @@ class Batch:
             o.name: {
                 "status": o.status.replace("skipped", "done"),
                 "error": " ".join(o.error.split()),
+                "caution": o.caution,
             }
             for o in self.outcomes.values()
         }

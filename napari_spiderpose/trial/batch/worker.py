@@ -1,6 +1,7 @@
 """What runs on a worker: one job, with its progress sent back and an ear for being stopped."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -8,10 +9,12 @@ from pathlib import Path
 from distributed import Event, get_worker
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.passes import TRACKING
 from napari_spiderpose.trial.batch.job import Job
+from napari_spiderpose.trial.folders import FolderBusyError
 
-_REPORT_EVERY_S = 0.5
+_REPORT_EVERY_S, _FREE_WITHIN_S = 0.5, 20
 # Finding the animal comes before the frames, and the second pass and the report after them.
 _BEFORE_TRACKING, _OF_TRACKING = 0.1, 0.7
 
@@ -31,7 +34,7 @@ class Order:
 
 
 def work(job: Job, order: Order) -> str | None:
-    """Do a job, and give the cause if it failed in a way that the user can mend."""
+    """Do a job, and give the cause if it failed."""
     worker, stop = get_worker(), Event(order.token)
     reported, part = -float("inf"), 0.0
 
@@ -48,12 +51,31 @@ def work(job: Job, order: Order) -> str | None:
     try:
         _check_worker(order)
         report("Starting", 0, 0)
-        job.do(report, overwrite=order.overwrite)
+        _do_when_free(job, order, report)
     except SpiderPoseError as error:
         return str(error)
     except _StoppedError:
         return "It was stopped. Run the batch again."
+    # Sent as words, because dask waits for ever on an exception that it cannot pickle.
+    except Exception as error:
+        return unexpected(error)
     return None
+
+
+def unexpected(error: Exception) -> str:
+    """Give the cause of a failure that is not the user's."""
+    return f"Unexpected {type(error).__name__}: {error}. Try it alone with `spiderpose track`."
+
+
+def _do_when_free(job: Job, order: Order, report: Progress) -> None:
+    """Wait a little for the folder: a dead worker's job may come here before its lock has gone."""
+    last_try = time.monotonic() + _FREE_WITHIN_S
+    while time.monotonic() < last_try:
+        with suppress(FolderBusyError):
+            return job.do(report, overwrite=order.overwrite)
+        time.sleep(_REPORT_EVERY_S)
+        report("Waiting for the folder", 0, 0)
+    return job.do(report, overwrite=order.overwrite)
 
 
 def _check_worker(order: Order) -> None:
