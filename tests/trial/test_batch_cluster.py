@@ -4,6 +4,9 @@ import json
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -16,6 +19,8 @@ from napari_spiderpose.formats.deeplabcut import read_pose2d
 from napari_spiderpose.formats.gait import read_gait
 from napari_spiderpose.trial.api import track
 from napari_spiderpose.trial.batch.running import Batch, run_batch
+from napari_spiderpose.trial.batch.worker import do_when_free
+from napari_spiderpose.trial.folders import locked
 from napari_spiderpose.trial.gait import analyse_gait
 
 KILLED_AT = 12
@@ -63,8 +68,10 @@ def study(tmp_path_factory, walk_file):
         command += [f"--local-directory={folder}"]
         workers = [subprocess.Popen(command, cwd=folder) for _ in range(2)]
 
+        give_up = time.monotonic() + 900
+
         def while_any_lives(*_):
-            assert any(worker.poll() is None for worker in workers)
+            assert any(worker.poll() is None for worker in workers) and time.monotonic() < give_up
 
         try:
             with Client(cluster, set_as_default=False) as client:
@@ -90,9 +97,31 @@ def test_the_results_are_those_of_single_runs(study, name):
     batch, single = study[0] / "out" / name, study[0] / "single" / name
     ours, theirs = (read_pose2d(next(f.glob("pose2d_*.csv")))[1] for f in (batch, single))
     np.testing.assert_allclose(ours, theirs, atol=0.01)
-    expected = analyse_gait(single).record.speed_mm_s
-    assert read_gait(batch).speed_mm_s == pytest.approx(expected, rel=1e-3)
-    assert (batch / "report.html").exists()
+    assert np.isfinite(ours).any() and (batch / "report.html").exists()
+
+
+def test_so_is_the_gait(study):
+    batch, single = read_gait(study[0] / "out/whole"), analyse_gait(study[0] / "single/whole")
+    for measure in ("speed_mm_s", "stride_frequency_hz", "duty_factor"):
+        assert getattr(batch, measure) == pytest.approx(getattr(single.record, measure), rel=1e-3)
+
+
+def test_a_worker_waits_for_a_lock_that_lingers(tmp_path):
+    stages = []
+
+    def do(progress, overwrite):
+        with locked(tmp_path):
+            progress("Tracking", 0, 1)
+
+    with ExitStack() as dying_worker:
+        dying_worker.enter_context(locked(tmp_path))
+
+        def report(stage, *_):
+            stages.append(stage)
+            dying_worker.close()
+
+        do_when_free(SimpleNamespace(do=do), report, overwrite=False)
+    assert stages == ["Waiting for the folder", "Tracking"]
 
 
 def test_a_bad_trial_is_named_and_stops_no_other(study):
@@ -113,16 +142,13 @@ def test_a_second_run_does_only_what_is_left_on_workers_that_listen_on_loopback(
     def look(_):
         ours = {psutil.Process(), *psutil.Process().children(recursive=True)} - others
         sockets = [c for process in ours for c in process.net_connections() if c.laddr not in known]
-        listening.update(c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN)
+        listening.update(c.laddr for c in sockets if c.status == psutil.CONN_LISTEN)
 
     batch = Batch(folder / "table.csv", folder / "out")
     batch.run(lambda *_: None, look)
-    assert [outcome.status for outcome in batch.outcomes.values()] == [
-        "skipped",
-        "failed",
-        "skipped",
-    ]
-    assert listening == {"127.0.0.1"}
+    assert batch.tally().startswith("3 trials: 2 done before, 1 failed.")
+    # A scheduler, a worker and its nanny at least.
+    assert len(listening) >= 3 and {address.ip for address in listening} == {"127.0.0.1"}
     assert before == {path: path.stat().st_mtime_ns for path in folder.glob("out/*/*.*")}
 
 

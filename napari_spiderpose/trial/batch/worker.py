@@ -14,7 +14,9 @@ from napari_spiderpose.engine.passes import TRACKING
 from napari_spiderpose.trial.batch.job import Job
 from napari_spiderpose.trial.folders import FolderBusyError
 
-_REPORT_EVERY_S, _FREE_WITHIN_S = 0.5, 20
+_REPORT_EVERY_S = 0.5
+# A worker that is told to close lets its thread run on for up to 30 s.
+_FREE_WITHIN_S = 45
 # Finding the animal comes before the frames, and the second pass and the report after them.
 _BEFORE_TRACKING, _OF_TRACKING = 0.1, 0.7
 
@@ -51,7 +53,7 @@ def work(job: Job, order: Order) -> str | None:
     try:
         _check_worker(order)
         report("Starting", 0, 0)
-        _do_when_free(job, order, report)
+        do_when_free(job, report, overwrite=order.overwrite)
     except SpiderPoseError as error:
         return str(error)
     except _StoppedError:
@@ -67,15 +69,15 @@ def unexpected(error: Exception) -> str:
     return f"Unexpected {type(error).__name__}: {error}. Try it alone with `spiderpose track`."
 
 
-def _do_when_free(job: Job, order: Order, report: Progress) -> None:
+def do_when_free(job: Job, report: Progress, *, overwrite: bool) -> None:
     """Wait a little for the folder: a dead worker's job may come here before its lock has gone."""
     last_try = time.monotonic() + _FREE_WITHIN_S
     while time.monotonic() < last_try:
         with suppress(FolderBusyError):
-            return job.do(report, overwrite=order.overwrite)
+            return job.do(report, overwrite=overwrite)
         time.sleep(_REPORT_EVERY_S)
         report("Waiting for the folder", 0, 0)
-    return job.do(report, overwrite=order.overwrite)
+    return job.do(report, overwrite=overwrite)
 
 
 def _check_worker(order: Order) -> None:
