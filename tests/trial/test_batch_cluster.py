@@ -1,6 +1,7 @@
 """Batches on real schedulers and worker processes, all on loopback."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -26,6 +27,10 @@ from napari_spiderpose.trial.gait import analyse_gait
 KILLED_AT = 12
 TABLE = "video;name;fps;px_per_mm;animal;mass_g;stop_frame\n"
 TABLE += "{video};whole;125;2,4;Zoë;1,25;\nnotes.txt;bad;125;;;;\n{video};short;125;;;;8\n"
+UNWATCHED = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+}
 # Each worker logs the checkpoints of one trial, and dies on writing a certain one.
 PRELOAD = f"""
 import os, pathlib, psutil
@@ -66,7 +71,9 @@ def study(tmp_path_factory, walk_file):
         command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         command += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--preload=mortal.py"]
         command += [f"--local-directory={folder}"]
-        workers = [subprocess.Popen(command, cwd=folder) for _ in range(2)]
+        workers = [
+            subprocess.Popen(command, cwd=folder, env=os.environ | UNWATCHED) for _ in range(2)
+        ]
 
         give_up = time.monotonic() + 900
 

@@ -24,7 +24,9 @@ _LOCAL_CONFIG = {
     # dask always opens an HTTP port. With no routes, it serves nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # Its watch on its own speed would take a few percent of every core.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
 }
 
 
