@@ -69,7 +69,8 @@ def check(trial: Path, scratch: Path) -> list[bool]:
         ours = space if space is not None and to in ("anipose", "nwb") else pixels
         outcomes.append(compare(f"{to} in movement", points, ours))
         if to in IN_SLEAP_IO:
-            frames = [frame for frame in IN_SLEAP_IO[to](str(path)) if frame.instances]
+            labels = IN_SLEAP_IO[to](str(path))
+            frames = [frame for frame in labels.find(labels.videos[0]) if frame.instances]
             points = np.array([frame[0].numpy(scores=True) for frame in frames])
             shown = np.isfinite(pixels).any(axis=(1, 2))
             outcomes.append(compare(f"{to} in sleap-io", points, pixels[shown]))
