@@ -14,6 +14,8 @@ from napari_spiderpose.video.index import build_index
 from napari_spiderpose.video.levels import Levels, measure_levels, sampled_frames
 from napari_spiderpose.video.pixels import Converter, is_deep_grey
 
+_MOST_DECODED_FOR_COLOUR = 100
+
 
 class FFmpegVideo(Video):
     """A file whose frame `index` is the same picture however it is reached."""
@@ -34,11 +36,7 @@ class FFmpegVideo(Video):
         self.levels = self._measure_levels()
         self._converter = Converter(self._first, self.levels)
         self.height, self.width = self.grey(0).shape
-        # A recording may open in the dark, and a keyframe is the cheapest other frame to look at.
-        middle = self.keyframe_before(self.n_frames // 2)
-        self.is_colour = any(
-            self._converter.has_colour(self._frame(i)) for i in sorted({0, middle})
-        )
+        self.is_colour = self._converter.has_colour(self._first) or self._has_colour_later()
 
     def keyframe_before(self, index: int) -> int:
         """Give the last frame up to this one that can be read without decoding others."""
@@ -56,6 +54,16 @@ class FFmpegVideo(Video):
         """Release the file and the cached frames. A later read opens the file again."""
         with self._lock:
             self._decoder.close()
+
+    def _has_colour_later(self) -> bool:
+        """Look near the middle, for a recording that opens in the dark or on a bare grey floor."""
+        index = self.n_frames // 2
+        if index - (keyframe := self.keyframe_before(index)) > _MOST_DECODED_FOR_COLOUR:
+            index = max(keyframe, _MOST_DECODED_FOR_COLOUR)
+        try:
+            return self._converter.has_colour(self._frame(index))
+        except SpiderPoseError:
+            return False  # Whoever asks for a damaged frame is told. The others are still of use.
 
     def _measure_levels(self) -> Levels:
         if not is_deep_grey(self._first):

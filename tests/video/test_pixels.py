@@ -40,6 +40,15 @@ def test_a_small_coloured_animal_makes_the_footage_colour(make_video):
         assert video.as_dask().shape == (3, 120, 160, 3)
 
 
+def test_an_animal_that_enters_after_the_only_keyframe_makes_the_footage_colour(make_video):
+    floor = np.full((48, 64, 3), 128, np.uint8)
+    picture = floor.copy()
+    picture[16:32, 16:32] = (200, 60, 20)
+    options = {"x264-params": "scenecut=0"}
+    with open_video(make_video(options=options, pictures=[floor] * 3 + [picture] * 5)) as video:
+        assert (video.keyframe_before(7), video.is_colour) == (0, True)
+
+
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("quarter_turns", range(4))
 def test_rotation_tags_are_applied(quarter_turns, mirrored, make_video):
