@@ -20,7 +20,7 @@ from napari_spiderpose.trial.layout import SETTINGS_FILE
 from napari_spiderpose.trial.records import read_record
 
 STUDY_FILE, FIGURES_FOLDER = "study.json", "study_figures"
-MAX_FOLDERS, MAX_DEPTH = 5000, 4
+MAX_FOLDERS, MAX_DEPTH = 20_000, 4
 # Copying a folder gives its files new times, a moment apart and in any order.
 _COPYING_S = 30
 _FAILED = "The last batch failed on these, so what counts is from before it"
@@ -159,7 +159,7 @@ def _matched(rows: list[TrialFacts], names: list[str], gathered: Gathered) -> di
         ends[_key(name.rpartition("/")[2])].append(name)
     for row in rows:
         key = _key(row.name)
-        fits = [row.name] if row.name in names else wholes[key] or ends[key]
+        fits = [row.name] if row.name in wholes[key] else wholes[key] or ends[key]
         if len(fits) > 1 or (fits and fits[0] in facts):
             raise SpiderPoseError(
                 f"The table's row {row.name!r} fits {listed(fits)}, and so is not for one trial of "

@@ -31,6 +31,8 @@ from napari_spiderpose.gait.study.variables import LEG_VARIABLES, SCALED, SIZES
 _COLOURS = colormaps["tab10"](range(10))
 _SHAPES = "os^Dv"
 _MOST_IN_LEGEND, _LONGEST_NAME = 30, 18
+# Each point of some sixty panels is an element of the page, and a browser slows with them.
+_MOST_AS_VECTORS = 500
 _PANEL_INCHES = 1.9
 _LINES = "Lines are solid where p < 0.05, and bands are their 95 % intervals."
 
@@ -224,7 +226,8 @@ def _points(axes: Axes, study: Study, table: pd.DataFrame, x: str, y: str) -> No
     names = table["animal"] if marks else pd.Series(None, table.index)
     for name, rows in table[[x, y]].groupby(names, dropna=False):
         mark = marks.get(name, {"marker": "o", "color": MUTED})
-        axes.plot(*rows.to_numpy().T, linestyle="none", markersize=4, markeredgewidth=0, **mark)
+        (dots,) = axes.plot(*rows.to_numpy().T, ls="none", markersize=4, markeredgewidth=0, **mark)
+        dots.set_rasterized(len(table) > _MOST_AS_VECTORS)
 
 
 def _legend(figure: Figure, study: Study) -> None:
