@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy.signal import find_peaks
 
-from napari_spiderpose.gait.series import known, runs_of
+from napari_spiderpose.gait.series import known, median, runs_of
 
 _LEAST_SWING_DEG = 4
-_SWING_SHARE = 0.25  # of the range through which the leg usually moves
+_SWING_SHARE = 0.35  # of the leg's usual swing
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,7 @@ def from_extremes(angle: np.ndarray, measured: np.ndarray) -> Footfalls:
     contact = np.full(len(angle), np.nan)
     touchdowns: list[float] = []
     liftoffs: list[float] = []
-    usual = np.ptp(np.quantile(angle[known(angle)], [0.02, 0.98])) if known(angle).any() else 0
-    least = max(_LEAST_SWING_DEG, _SWING_SHARE * usual)
+    least = np.fmax(_LEAST_SWING_DEG, _SWING_SHARE * _usual_swing(angle))
     for start, stop in runs_of(known(angle)):
         fore, aft = (start + _peaks(sign * angle[start:stop], least) for sign in (1, -1))
         events = sorted([(time, 1) for time in fore] + [(time, 0) for time in aft])
@@ -65,6 +64,13 @@ def from_extremes(angle: np.ndarray, measured: np.ndarray) -> Footfalls:
         touchdowns.extend(fore)
         liftoffs.extend(aft)
     return Footfalls.witnessed(touchdowns, liftoffs, contact, measured)
+
+
+def _usual_swing(angle: np.ndarray) -> float:
+    """Judge by the peaks, since the angle's whole range also holds turns, grooming and slips."""
+    runs = (angle[start:stop] for start, stop in runs_of(known(angle)))
+    heights = [find_peaks(run, prominence=_LEAST_SWING_DEG)[1]["prominences"] for run in runs]
+    return median(np.concatenate([[], *heights]))
 
 
 def _peaks(values: np.ndarray, prominence: float) -> np.ndarray:

@@ -13,6 +13,7 @@ _NO_SCALE = "The scale is unknown, so lengths are in pixels. Give the scale (--p
 _ON_THE_SPOT = "The animal does not travel."
 _FEW_STRIDES = 2  # for each leg, which the thesis requires for phase lags
 _COARSE_FRAMES = 8
+_LEAST_HARMONICS = 2  # of the stride frequency, below the cut-off
 _FOOTFALLS = {
     "contact": "A foot was in stance while it stood still on the floor; touchdown and lift-off "
     "were timed to a fraction of a frame by fitting the start and the end of each swing to the "
@@ -125,6 +126,13 @@ def _notes_on_strides(analysis: Analysis, record: GaitRecord) -> Iterator[str]:
         yield (
             f"A stride lasts only {period:.1f} frames, so duty factors, phases and accelerations "
             "are coarse. Film faster if you can."
+        )
+    cutoff = analysis.motion.smoothers["legs"].cutoff
+    if analysis.settings.smoothing != "none" and cutoff * period < _LEAST_HARMONICS:
+        yield (
+            f"The legs' cut-off is only {cutoff * period:.1f} times the stride frequency, so "
+            "smoothing understates their ranges, velocities and accelerations. You can give a "
+            "higher one (--cutoff)."
         )
 
 

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from walks import RUN, measured, tracks_of, true_touchdowns, walked
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.gait.footfalls import from_extremes
 from napari_spiderpose.gait.tables import frame_table, stride_table
 from napari_spiderpose.simulation.gait import Gait
 
@@ -64,6 +65,7 @@ def test_smoothing_does_not_move_footfalls():
     assert raw.legs["L2"].touchdowns == smooth.legs["L2"].touchdowns
     assert smooth.legs["L2"].excursion_deg < raw.legs["L2"].excursion_deg
     assert "cut-off 9 Hz" in smooth.methods
+    assert "understates" in smooth.notes[0] and not measured(tracks)[1].notes
 
 
 def test_the_legs_and_the_trunk_are_measured_in_the_animals_own_directions():
@@ -153,6 +155,13 @@ def test_walking_on_the_spot_takes_the_extremes():
     record = measured(tethered, footfalls="extremes")[1]
     assert record.stride_frequency_hz == pytest.approx(240 / walked(RUN).walk.stride_mm, rel=0.02)
     assert record.speed_mm_s is None and "travel" in record.not_measured["speed_mm_s"]
+
+
+def test_a_wide_sweep_of_a_leg_does_not_hide_its_steps():
+    angle = 10 * np.sin(2 * np.pi * np.arange(200) / 10)
+    angle[150:] += 120
+    lands = from_extremes(angle, np.ones(200, bool)).touchdowns
+    np.testing.assert_allclose(lands[1:14], np.arange(12.5, 140, 10))
 
 
 def test_another_tools_tilted_world_is_levelled():
