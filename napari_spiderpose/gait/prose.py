@@ -6,6 +6,7 @@ from napari_spiderpose.core.wording import listed
 from napari_spiderpose.formats.gait import GaitRecord
 from napari_spiderpose.gait.analysis import Analysis
 from napari_spiderpose.gait.phases import leg_pairs
+from napari_spiderpose.gait.steady import MOST_IRREGULAR
 from napari_spiderpose.gait.strides import GAP, STOP
 
 _NO_RATE = "The capture rate is unknown, so times are in frames. Give the rate (--fps)."
@@ -88,10 +89,11 @@ def _rule(analysis: Analysis) -> str:
     usual = "of its distance-weighted median"
     steady = f", where the speed stayed within {percent:g} % {usual}"
     straight = f" and the heading turned by at most {analysis.settings.max_turn_deg:g}° a stride"
+    regular = f", and with a period within a factor of {MOST_IRREGULAR:g} of their leg's median"
     return {
-        "steady and straight": steady + straight,
-        "steady": steady,
-        "usual speed": f", those with a speed within {2 * percent:g} % {usual}",
+        "steady and straight": steady + straight + regular,
+        "steady": steady + regular,
+        "usual speed": f", those with a speed within {2 * percent:g} % {usual}{regular}",
         "given": ", in chosen parts of the run",
     }.get(analysis.choice.rule, "")
 

@@ -11,6 +11,7 @@ from napari_spiderpose.gait.footfalls import frames_within
 from napari_spiderpose.gait.series import weighted_median
 from napari_spiderpose.gait.settings import GaitSettings
 
+MOST_IRREGULAR = 1.6  # the ratio of a steady stride's period to its leg's median
 _BACKWARDS_DEG = 135
 _ENOUGH_STRIDES = 3  # for each leg
 _ENOUGH_SHARE = 0.2  # of a long run's strides, which a rare steady moment would not stand for
@@ -45,7 +46,7 @@ def choose_parts(
         )
         for choice in _from_strict_to_lenient(strides, n_frames, settings):
             if choice.strides.sum() >= enough:
-                return choice
+                return _regular(choice, strides)
     return _within("all", np.ones(n_frames, bool), strides)
 
 
@@ -64,6 +65,15 @@ def _from_strict_to_lenient(
     yield _within("steady", steady, strides)
     near = abs(speed - usual) <= 2 * tolerance
     yield Choice("usual speed", _covered(strides[near], n_frames), near)
+
+
+def _regular(choice: Choice, strides: pd.DataFrame) -> Choice:
+    """Leave out strides that a false footfall has halved, or a missed one has doubled."""
+    periods = strides["stride_period"].where(choice.strides)
+    # The median is one of the strides, so that a leg never loses them all.
+    ratio = periods / periods.groupby(strides["leg"]).transform("quantile", interpolation="lower")
+    regular = ratio.between(1 / MOST_IRREGULAR, MOST_IRREGULAR).to_numpy()
+    return Choice(choice.rule, _covered(strides[regular], len(choice.frames)), regular)
 
 
 def _given(ranges: tuple[tuple[int, int | None], ...], n_frames: int) -> np.ndarray:

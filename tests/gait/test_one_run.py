@@ -148,6 +148,16 @@ def test_steady_straight_parts_are_found_and_others_can_be_chosen():
     assert "Too little of the run is straight" in circling.notes[0]
 
 
+def test_a_stride_that_a_missed_step_has_doubled_is_not_analysed():
+    tracks, lands = tracks_of(), true_touchdowns()["L2"][3]
+    foot = tracks.keypoints.index("L2_tarsus")
+    tracks.positions[lands - 9 : lands + 10, foot] = tracks.positions[lands - 9, foot]
+    analysis, record = measured(tracks)
+    longest = stride_table(analysis).nlargest(1, "stride_period_s").iloc[0]
+    assert longest["stride_period_s"] > 1.8 * record.stride_period_s and not longest["analysed"]
+    assert record.legs["L2"].stride_period == pytest.approx(record.stride_period_s, rel=0.03)
+
+
 def test_walking_on_the_spot_takes_the_extremes():
     tracks = tracks_of(from_above=True)
     tethered = changed(tracks, tracks.positions - tracks.positions[:, 1:2])
