@@ -42,7 +42,7 @@ _NEED_STRIDES = [
 
 def methods_paragraph(analysis: Analysis, record: GaitRecord) -> str:
     """State the settings that were used, in sentences fit for a paper."""
-    settings = analysis.settings
+    settings, parts = analysis.settings, analysis.subject.parts
     rate = f"at {record.fps:g} frames/s" if record.fps else "at an unknown rate"
     scale = f" and {record.px_per_mm:g} px/mm" if record.px_per_mm else ""
     sentences = [
@@ -51,6 +51,8 @@ def methods_paragraph(analysis: Analysis, record: GaitRecord) -> str:
         f"Points with a likelihood below {settings.min_likelihood:g} and leaps of one frame were "
         f"discarded, and a point's gaps of up to {settings.max_gap} frames were bridged linearly.",
         _smoothing(analysis, record),
+        f"Speed was measured at the {' and '.join(parts.centre)}, and body length from the "
+        f"{parts.trunk[0]} to the {parts.trunk[-1]}.",
         _FOOTFALLS[settings.footfalls],
         "A stride ran from one touchdown of a leg to its next; cycles that held a longer gap, a "
         "frame without a pose or a stop were excluded.",
