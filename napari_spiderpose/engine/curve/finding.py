@@ -12,6 +12,7 @@ from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.engine.blobs import Blob, distance_to, find_blobs, grown
 from napari_spiderpose.engine.curve.ground import (
     Ground,
+    bare_surroundings,
     learn_ground,
     painted_out,
     still_patches,
@@ -70,17 +71,20 @@ def find_limb(samples: dict[int, np.ndarray], mark: Mark | None, view: str) -> S
     """Choose among the things that move, or without any, among those near the mark."""
     reference = list(samples.values())[len(samples) // 2]
     steady = np.array([_grey(relit(p, reference)) for p in samples.values()])
-    around = surroundings(np.median(evenly(steady, 5), axis=0))
+    usual = np.median(evenly(steady, 5), axis=0)
+    around = surroundings(usual)
     judged = evenly(np.arange(len(steady)), _N_JUDGED).tolist()
     pictures = {list(samples)[i]: steady[i] for i in judged}
     movers = list(_movers(steady, around))
     if mark is not None and (picked := mark.picked) is not None:
         swept = np.any([picked, *(area for _, area in movers if (area & picked).any())], axis=0)
         movers = [(float(np.median(mark.picture[picked])), swept)]
-    found = [
-        _sighting(learn_ground(steady, around, level, swept), around, swept, pictures, mark)
-        for level, swept in movers
-    ]
+    found = []
+    for level, swept in movers:
+        bare = bare_surroundings(usual, level, swept)
+        found.append(
+            _sighting(learn_ground(steady, bare, level, swept), bare, swept, pictures, mark)
+        )
     limbs = sorted((s for s in found if _is_limb(s)), key=lambda s: -_prominence(s))
     if mark is None:
         if limbs:

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_spiderpose.engine.blobs import grown
 from napari_spiderpose.engine.light import relit
+from napari_spiderpose.engine.resting import surroundings
 
 # Shares of the limb's contrast: the most that a shadow takes, and the least that a thin tip shows.
 _DEEPEST_SHADE, _FAINTEST_RIDGE = 0.5, 0.3
@@ -61,6 +62,13 @@ class Ground:
         least = np.maximum(_FAINTEST_RIDGE, (7 * noise * abs(self.contrast)) * np.abs(self._gain))
         ridge = np.maximum(cv2.dilate(rise, _THIN), least)
         return np.clip(np.maximum(rise / ridge, 2 * share - 0.6), 0, 1)
+
+
+def bare_surroundings(picture: np.ndarray, level: float, where: np.ndarray) -> np.ndarray:
+    """Estimate the ground as `surroundings` does, even behind a large body of the limb's grey."""
+    bare = np.median(surroundings(picture)[where])
+    is_alike = np.abs(cv2.blur(picture, (5, 5)) - level) < 0.3 * abs(bare - level)
+    return surroundings(np.where(is_alike, bare, picture))
 
 
 def learn_ground(
