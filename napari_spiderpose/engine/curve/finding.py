@@ -85,7 +85,9 @@ def find_limb(samples: dict[int, np.ndarray], mark: Mark | None, view: str) -> S
         found.append(
             _sighting(learn_ground(steady, bare, level, swept), bare, swept, pictures, mark)
         )
-    limbs = sorted((s for s in found if _is_limb(s)), key=lambda s: -_prominence(s))
+    limbs = sorted(
+        (s for s in found if _is_limb(s)), key=lambda s: -_prominence(s, pictures, around)
+    )
     if mark is None:
         if limbs:
             return _following(limbs[0], next(iter(limbs[0].blobs.values())), pictures)
@@ -260,8 +262,12 @@ def _is_limb(limb: Sighting) -> bool:
     return bool(blobs) and float(np.median([elongation(b) for b in blobs])) >= MIN_ELONGATION
 
 
-def _prominence(limb: Sighting) -> float:
-    return limb.area * len(limb.blobs) * limb.ground.contrast**2
+def _prominence(limb: Sighting, pictures: dict[int, np.ndarray], around: np.ndarray) -> float:
+    """Weigh size and contrast. The ground that a limb uncovers moves too, but has no contrast."""
+    return sum(
+        blob.area * float((around - pictures[frame])[blob.box][blob.mask > 0].mean()) ** 2
+        for frame, blob in limb.blobs.items()
+    )
 
 
 def _gap(blob: Blob, mark: Mark) -> float:

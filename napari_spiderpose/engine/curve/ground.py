@@ -11,9 +11,10 @@ from napari_spiderpose.engine.blobs import grown
 from napari_spiderpose.engine.light import relit
 from napari_spiderpose.engine.resting import surroundings
 
-# Shares of the limb's contrast: the most that a shadow takes, and the least that a thin tip shows.
-_DEEPEST_SHADE, _FAINTEST_RIDGE = 0.5, 0.3
-_THIN = np.ones((7, 7), np.uint8)
+# Shares of the limb's contrast: the least and most that a shadow takes, and a thin tip's least.
+_LEAST_SHADE, _DEEPEST_SHADE, _FAINTEST_RIDGE = 0.1, 0.5, 0.3
+_THIN, _WIDEST_BAND = np.ones((7, 7), np.uint8), np.ones((17, 17), np.uint8)
+_DISC = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ class Ground:
         rise = share - np.clip(cv2.morphologyEx(share, cv2.MORPH_OPEN, _THIN), 0, self.shade)
         least = np.maximum(_FAINTEST_RIDGE, (7 * noise * abs(self.contrast)) * np.abs(self._gain))
         ridge = np.maximum(cv2.dilate(rise, _THIN), least)
-        return np.clip(np.maximum(rise / ridge, 2 * share - 0.6), 0, 1)
+        plain = np.clip(np.maximum(rise / ridge, 2 * share - 0.6), 0, 1)
+        return _with_pale_bands(plain, share > least + (self.shade - _LEAST_SHADE))
 
 
 def bare_surroundings(picture: np.ndarray, level: float, where: np.ndarray) -> np.ndarray:
@@ -100,7 +102,13 @@ def still_patches(ground: Ground, around: np.ndarray) -> np.ndarray:
     share = (around - ground.picture) / ground.contrast
     texture = 1.48 * float(np.median(np.abs(share[::3, ::3])))
     full = np.maximum((around - ground.level) / ground.contrast, 0.5)
-    alike = (cv2.blur(share / full, (3, 3)) > np.clip(3 * texture, 0.45, 0.7)).view(np.uint8)
+    share = cv2.blur(share / full, (3, 3))
+    alike = (share > np.clip(3 * texture, 0.45, 0.7)).view(np.uint8)
+    if texture > 0.33:
+        # The ground itself often passes through the limb's grey, but only in narrow streaks.
+        alike = cv2.morphologyEx(alike & (share < 1.3), cv2.MORPH_OPEN, _DISC)
+    else:
+        alike = _with_pale_bands(alike, share > max(_FAINTEST_RIDGE, 1.2 * texture))
     return cv2.connectedComponents(alike)[1]
 
 
@@ -114,13 +122,19 @@ def with_shade_measured(ground: Ground, pictures: Iterable[np.ndarray]) -> Groun
     """Allow for no deeper a shadow than there is, so that a clear fin is not taken for one."""
     depths = []
     for picture in pictures:
-        limb = ground.likeness(picture) > 0.5
+        limb = cv2.morphologyEx(ground.likeness(picture), cv2.MORPH_CLOSE, _WIDEST_BAND) > 0.5
         broad = cv2.morphologyEx(ground.coverage(picture), cv2.MORPH_OPEN, _THIN)[~grown(limb, 7)]
         rank = int(0.02 * limb.sum())
         depths.append(-np.partition(-broad, rank)[rank] if rank < len(broad) else 0.0)
     return replace(
-        ground, shade=float(np.clip(1.5 * np.percentile(depths, 75), 0.1, _DEEPEST_SHADE))
+        ground, shade=float(np.clip(1.5 * np.percentile(depths, 75), _LEAST_SHADE, _DEEPEST_SHADE))
     )
+
+
+def _with_pale_bands(likeness: np.ndarray, is_unlike_ground: np.ndarray) -> np.ndarray:
+    """Fill in the skin's paler markings, which lie between plainer parts, but no real gap."""
+    between = cv2.morphologyEx(likeness, cv2.MORPH_CLOSE, _WIDEST_BAND)
+    return np.where(is_unlike_ground, between, likeness)
 
 
 def _noise(samples: np.ndarray) -> float:
