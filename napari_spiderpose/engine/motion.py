@@ -22,6 +22,7 @@ class Forecast:
     prior: AnglePrior
     planted: Candidates
     spread: float
+    knows_speed: bool
 
     def surprise(self, chain: np.ndarray, tips: np.ndarray) -> np.ndarray:
         """Cost these tips. The tails are heavy, or a swapped leg would be defended for ever."""
@@ -47,6 +48,6 @@ def forecast(animal: Individual, rest: AnglePrior, last: Pose, before: Pose) -> 
     angles = last.angles.copy()
     angles[animal.legs] = going_on
     spread = 0.04 * animal.leg_length + np.linalg.norm(trunk[:3] - last.trunk[:3])
-    return Forecast(
-        Pose(trunk, angles), tips, prior, Candidates(animal.legs, planted), float(spread)
-    )
+    knows_speed = not np.array_equal(last.trunk, before.trunk)
+    rival = Candidates(animal.legs, planted)
+    return Forecast(Pose(trunk, angles), tips, prior, rival, float(spread), knows_speed)

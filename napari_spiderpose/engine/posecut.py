@@ -41,13 +41,13 @@ class FrameEnergy:
     def minimise(self, start: Pose) -> Solution:
         """Descend from a wide prior to a sharp one, try other places for the limbs, and polish."""
         pose = self.problem("wide").descend(start, 3)
-        pose = self.problem("coarse").descend(pose, 3)
+        pose = self.problem("coarse").descend(pose, 2 if self._is_under_way else 3)
         solution = self.rearranged(pose)
         return replace(solution, pose=self.polished(solution.pose))
 
     def polished(self, pose: Pose) -> Pose:
         """Alternate cuts at a fixed pose with steps at fixed labels."""
-        for steps in (2, 2):
+        for steps in (3,) if self._is_under_way else (2, 2):
             for view in self.seen:
                 view.segment(self.animal.chains, pose)
             pose = self.problem().descend(pose, steps)
@@ -87,6 +87,11 @@ class FrameEnergy:
         return Solution(Pose(pose.trunk, angles), margin, Candidates(which, fitted.angles[kept]))
 
     @property
+    def _is_under_way(self) -> bool:
+        """Whether two frames lead up to this one, so that a shorter search will do."""
+        return self.expected is not None and self.expected.knows_speed
+
+    @property
     def _prior(self) -> AnglePrior:
         return self.rest if self.expected is None else self.expected.prior
 
@@ -94,7 +99,7 @@ class FrameEnergy:
         animal = self.animal
         groups = [Candidates(animal.slender, pose.angles[animal.slender])]
         groups += [
-            follow_leg_ends(view, animal, pose, self.rest, thorough=self.expected is None)
+            follow_leg_ends(view, animal, pose, self.rest, thorough=not self._is_under_way)
             for view in self.seen[:1]
         ]
         groups.append(obey_pins(self.seen, animal, pose, self.rest))

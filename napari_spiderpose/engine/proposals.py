@@ -10,10 +10,14 @@ from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.clutter import hide_broad_parts
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.leg_ends import WIDEST_GAP, find_leg_paths
+from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.polylines import arc_lengths, points_along, touching
 from napari_spiderpose.engine.support import segment_support
 from napari_spiderpose.engine.terms import AnglePrior, Springs, Term, floor_term, pin_terms
+
+# A block of pixels is animal if this much of it is, which keeps the thinnest tarsus whole.
+_COVERED = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,7 @@ def follow_leg_ends(
     seen: Observation, animal: Individual, pose: Pose, prior: AnglePrior, *, thorough: bool
 ) -> Candidates:
     """Lay limbs along the silhouette's paths: every way possible, or only where there is doubt."""
-    core = animal.chains.take(animal.broad), Pose(pose.trunk, pose.angles[animal.broad])
-    from_trunk = seen.fine.drawn(*core, softness=(3 + WIDEST_GAP * seen.leg_px) / 4).distance
-    if len(animal.wings):
-        hide_broad_parts(from_trunk, seen.fine.labels, seen.leg_width_px)
-    paths = find_leg_paths(seen.silhouette, from_trunk, seen.leg_px)
+    paths = _leg_paths(seen, animal, pose, seen.fine if thorough else seen.coarse)
     places = seen.places(animal.chains, pose)
     wanted = _could_make(paths, places, animal, seen)
     wanted[animal.broad] = False
@@ -56,7 +56,7 @@ def follow_leg_ends(
     chains, prior, floor = animal.chains.take(which), prior.take(which), floor_term(animal, which)
     fitted = Pose(pose.trunk, chains.rest)
     # How a limb's nodes are spread along its path depends on how it is arched, and the reverse.
-    for steps in (4, 3):
+    for steps in (4, 3) if thorough else (3, 2):
         springs = _along(lines, seen.places(chains, fitted), seen)
         fitted = Problem(chains, [springs, floor], prior, TRUNK_FIXED).descend(fitted, steps)
     miss = np.linalg.norm(seen.places(chains, fitted)[:, -1] - lines[:, -1], axis=1)
@@ -74,6 +74,20 @@ def obey_pins(
     terms: list[Term] = [*pin_terms(seen, animal, which), floor_term(animal, which)]
     problem = Problem(animal.chains.take(which), terms, prior.take(which), TRUNK_FIXED)
     return Candidates(which, problem.descend(Pose(pose.trunk, pose.angles[which]), 12).angles)
+
+
+def _leg_paths(seen: Observation, animal: Individual, pose: Pose, level: Level) -> np.ndarray:
+    """Trace the silhouette at one level, and give its paths in the window's pixels."""
+    factor = len(seen.silhouette) // len(level.labels)
+    leg_px, silhouette = (
+        seen.leg_px / factor,
+        level.labels > _COVERED if factor > 1 else seen.silhouette,
+    )
+    core = animal.chains.take(animal.broad), Pose(pose.trunk, pose.angles[animal.broad])
+    from_trunk = level.drawn(*core, softness=(3 + WIDEST_GAP * leg_px) / 4).distance
+    if len(animal.wings):
+        hide_broad_parts(from_trunk, level.labels, seen.leg_width_px / factor)
+    return factor * find_leg_paths(silhouette, from_trunk, leg_px) + (factor - 1) / 2
 
 
 def _could_make(
