@@ -119,7 +119,6 @@ class GaitRecord(_Stored):
     format: int = FORMAT
     written_by: str = ""
     name: str = ""
-    mass_g: Positive | None = None
     body: str | None = None
     dimensions: Literal[2, 3] = 2
     fps: Positive | None = None

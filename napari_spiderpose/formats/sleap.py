@@ -34,7 +34,7 @@ def write_analysis(path: Path, tracks: Tracks, video: Path) -> None:
             "point_scores": tracks.likelihood.T[None],
             "instance_scores": scores[None],
             "tracking_scores": np.full_like(scores, np.nan)[None],
-            "track_occupancy": shown[:, None].astype(np.uint8),
+            "track_occupancy": np.array(shown, np.uint8)[:, None],
         }.items():
             file.create_dataset(name, data=values, compression="gzip")
 

@@ -183,8 +183,10 @@ class _Export:
             prefix = (
                 target.name[: -len(_XYPTS)] if target.name.endswith(_XYPTS) else f"{target.stem}_"
             )
-            space = {prefix + _XYZPTS: self._xyzpts} if len(self.views) > 1 else {}
-            return {prefix + _XYPTS: self._xypts} | space
+            writers: _Writers = {prefix + _XYPTS: self._xypts}
+            if len(self.views) > 1:
+                writers[prefix + _XYZPTS] = self._xyzpts
+            return writers
         return {
             f"{target.stem}{f'_{view}' * bool(at)}{target.suffix}": partial(self._view, to, view)
             for at, view in enumerate(self.views)

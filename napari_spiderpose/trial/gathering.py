@@ -53,7 +53,7 @@ def gather(folder: Path, table: Path | None, progress: Progress) -> Gathered:
         except SpiderPoseError as error:
             gathered.left_out[name] = str(error).replace(str(folder / name), name)
             continue
-        facts_of_animal = known.animal, known.mass_g or record.mass_g, known.body_length_mm
+        facts_of_animal = known.animal, known.mass_g, known.body_length_mm
         gathered.trials.append(StudyTrial(name, record, *facts_of_animal))
         remarks[_FAILED if known.error else _remark(path)].append(name)
     gathered.notes += [f"{text}: {listed(names)}." for text, names in remarks.items() if text]

@@ -110,7 +110,8 @@ class TrainingSet:
             with self._open(view, len(tracks.positions)) as video:
                 # A mirror's picture shows the animal twice, so each view is cut out of it.
                 boxes = np.array([(0, 0, video.width, video.height), *self.run.regions(view)])
-                x0, y0, x1, y1 = *boxes.max(axis=0)[:2].tolist(), *boxes.min(axis=0)[2:].tolist()
+                x0, y0 = map(int, boxes[:, :2].max(axis=0))
+                x1, y1 = map(int, boxes[:, 2:].min(axis=0))
                 for done, (frame, path) in enumerate(zip(frames, pictures, strict=True)):
                     self.progress(f"Pictures of {view}", done, len(frames))
                     _write_png(path, video.picture(frame, (x0, y0, x1, y1)))

@@ -143,12 +143,11 @@ def test_a_small_study_gives_what_it_can_and_replaces_only_its_own(tmp_path):
 
 
 def test_doubtful_tracking_and_a_failed_batch_are_not_passed_over(tmp_path):
-    put(tmp_path / "a", quality={"feet_doubtful_share": 0.2}, mass_g=2)
+    put(tmp_path / "a", quality={"feet_doubtful_share": 0.2})
     put(tmp_path / "b", 300, quality={"feet_doubtful_share": 0.01})
     (tmp_path / "trials.csv").write_text("name,status,error\na,done,\nb,failed,No video.\n")
     result = analyse_study(tmp_path)
     assert result.trials["feet_doubtful_share"].tolist() == [0.2, 0.01]
-    assert result.trials["mass_g"][0] == 2
     assert "so review: a." in result.summary() and "from before it: b." in result.summary()
 
 

@@ -61,7 +61,7 @@ def _animals(trials: Sequence[StudyTrial]) -> Iterator[str]:
         )
     elif len(unnamed) < len(trials) and unnamed:
         yield f"Without an animal, these count for neither size nor joints: {listed(unnamed)}."
-    masses = defaultdict(list)
+    masses: dict[str, list[float]] = defaultdict(list)
     for trial in trials:
         if trial.animal or len(unnamed) == len(trials):
             masses[trial.animal or trial.name] += [trial.mass_g] if trial.mass_g else []

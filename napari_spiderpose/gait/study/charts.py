@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import cycle, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -163,7 +164,7 @@ def _pair_columns(study: Study) -> int:
 
 
 def _panels(
-    n: int, columns: int, height: float = _PANEL_INCHES, **shared: bool
+    n: int, columns: int, height: float = _PANEL_INCHES, **shared: Any
 ) -> tuple[Figure, Sequence[Axes]]:
     columns = min(columns, n)
     rows = -(-n // columns)
