@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.export_formats import find_format
 
 # The Joints layer holds one frame. Under this key, its metadata has a function that gives the run.
 RUN_KEY = "spiderpose_run"
@@ -22,8 +23,9 @@ def _writer(to: str) -> Callable[[str, _Layers], list[str]]:
             raise SpiderPoseError(
                 "This format saves a tracked run. Track with SpiderPose, and select its Joints."
             )
-        # The dialog has asked about a file that exists.
-        paths = export_poses(run(), to, path, overwrite=Path(path).is_file())
+        # The dialog has asked about a file that exists, but on Linux it adds no ending.
+        named = path if Path(path).suffix else path + find_format(to).suffix
+        paths = export_poses(run(), to, named, overwrite=Path(path).is_file())
         return [str(written) for written in paths]
 
     return write

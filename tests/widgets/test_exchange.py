@@ -43,6 +43,9 @@ def test_the_save_dialog_writes_every_frame_and_leaves_other_points_to_napari(np
         save_layers(str(tmp_path / file), [joints], _writer=writers[name])
         tracks = read_pose_file(tmp_path / file)
         assert tracks.layout == name and len(tracks.positions) == len(read_finished(RUN).angles())
+    assert save_layers(str(tmp_path / "b"), [joints], _writer=writers["Anipose"]) == [
+        str(tmp_path / "b.csv")
+    ]
     other.save(str(tmp_path / "other.csv"))
     assert (tmp_path / "other.csv").read_text().startswith("index,axis-0")
     with pytest.raises(SpiderPoseError, match="select its Joints"):
