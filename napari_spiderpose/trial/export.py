@@ -1,5 +1,6 @@
 """Writing a finished run in other tools' formats."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -88,7 +89,8 @@ def describe_export(run: FinishedRun, to: str, paths: list[Path]) -> list[str]:
     """Say what `export_poses` wrote, and what its reader should know."""
     chosen = find_format(to)
     n_pictures = sum(path.suffix == ".png" for path in paths)
-    sentences = [f"Wrote {path}" for path in paths if path.suffix != ".png"]
+    named = paths if chosen.suffix else [Path(os.path.commonpath(paths))]
+    sentences = [f"Wrote {path}" for path in named]
     if chosen.is_training_set:
         pictures = f"The {n_pictures} pictures" if n_pictures else "The pictures"
         sentences.append(f"{pictures} are model-labelled: look through them before training.")

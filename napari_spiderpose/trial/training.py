@@ -103,7 +103,8 @@ class TrainingSet:
     ) -> Iterator[_Labelled]:
         for view, (tracks, frames) in chosen.items():
             # DeepLabCut takes what follows a dot for the video's ending.
-            name = re.sub(r"[^\w-]", "_", f"{self.run.folder.resolve().name}_{view}")
+            parts = dict.fromkeys([self.run.folder.resolve().name, view])
+            name = re.sub(r"[^\w-]", "_", "_".join(parts))
             digits = len(str(len(tracks.positions)))
             pictures = [folder / name / f"img{frame:0{digits}}.png" for frame in frames]
             (folder / name).mkdir(parents=True)

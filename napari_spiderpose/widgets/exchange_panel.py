@@ -40,7 +40,7 @@ class ExchangePanel:
         self.format = forms.narrow(ComboBox(choices=choices, tooltip="The format to export to."))
         self.export, self.study = forms.button("Export…", ""), forms.button("Study…", "")
         self.task = TaskBar()
-        self.form = forms.column(forms.row(self.format, self.export, self.study), self.task.form)
+        self.form = forms.column(self.format, forms.row(self.export, self.study), self.task.form)
         self.export.clicked.connect(self._on_export)
         self.study.clicked.connect(self._on_study)
         self.task.changed.connect(self._refresh)
@@ -75,8 +75,9 @@ class ExchangePanel:
             from napari_spiderpose.trial.finished import as_finished
 
             to, agreed = chosen.name, Path(name).is_file()
+            named = name if Path(name).suffix else name + chosen.suffix
             with as_finished(source) as run:
-                paths = export_poses(run.folder, to, name, overwrite=agreed, progress=progress)
+                paths = export_poses(run.folder, to, named, overwrite=agreed, progress=progress)
                 return "\n".join(describe_export(run, to, paths))
 
         self.task.start(work, self.task.say)
