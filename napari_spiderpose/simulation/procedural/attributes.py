@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from napari_spiderpose.core.errors import SpiderPoseError, describe_invalid
-from napari_spiderpose.core.text import read_text
+from napari_spiderpose.core.toml import read_toml
 
 _SPECIES = Path(__file__).with_name("species.toml")
 
@@ -34,6 +34,11 @@ class Attributes(BaseModel):
     bristles: int = Field(default=12, ge=0, le=1000)
     fur: float = Field(default=0.0, ge=0, le=0.15)
 
+    @field_validator("swing_path", mode="before")
+    @classmethod
+    def _however_spelt(cls, name: Any) -> str:
+        return str(name).strip().casefold().replace("é", "e")
+
 
 def attributes_of(species: str, changes: Mapping[str, Any]) -> Attributes:
     """Give a body's attributes, or the defaults for an unknown one, with a user's changes."""
@@ -53,9 +58,7 @@ def attributes_of(species: str, changes: Mapping[str, Any]) -> Attributes:
 
 def read_attributes(path: Path) -> dict[str, Any]:
     """Read the changes in a TOML file."""
-    try:
-        return tomllib.loads(read_text(path, max_bytes=2**20))
-    except (ValueError, RecursionError) as error:
-        raise SpiderPoseError(
-            f"{path} is not valid TOML: {error}. Write one attribute a line, such as stride = 0.7."
-        ) from error
+    remedy = "Write one attribute a line, such as stride = 0.7."
+    if not (changes := read_toml(path, dict[str, Any], remedy)):
+        raise SpiderPoseError(f"{path} holds no attributes. {remedy}")
+    return changes

@@ -8,6 +8,7 @@ import trimesh
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.simulation.procedural.terrain import Part, Terrain
+from napari_spiderpose.simulation.procedural.vectors import turn
 
 _HALF_WIDTH = 2.0
 
@@ -69,7 +70,9 @@ def with_loose_objects(
         over = start + share * way + (-1) ** i * rng.uniform(0.5, 0.7) * aside + [0, 0, leg_mm]
         if (ground := terrain.first_contact(over, over - [0, 0, 4 * leg_mm])) is not None:
             half = leg_mm * rng.uniform([0.22, 0.18, 0.06], [0.32, 0.26, 0.08])
-            triangles = ball * half + ground.place + [0, 0, 1.2 * half[2]]
+            # Askew, or it would balance on a corner until the lightest touch tipped it.
+            pebble = ball * half @ turn(np.array([0.1, 0.07, rng.uniform(0, 1.5)])).T
+            triangles = pebble + ground.place - [0, 0, 1.1 * pebble[..., 2].min()]
             pebbles.append(Part(f"pebble{i + 1}", triangles, mass_g=mass_g))
     return replace(course, parts=[*course.parts, *pebbles])
 

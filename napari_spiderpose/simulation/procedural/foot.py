@@ -89,6 +89,9 @@ class Foot:
             self.age = phase
             if phase >= duty:
                 self.lift(phase - duty)
+        else:
+            self._go(self._at_ease())
+            self.lift()
 
     def lift(self, age: float = 0.0) -> None:
         """Begin a step towards the place where the leg is at ease."""

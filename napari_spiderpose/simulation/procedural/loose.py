@@ -17,7 +17,7 @@ from napari_spiderpose.simulation.procedural.vectors import UP, across, at_most,
 
 _GRAVITY_MM_S2 = 9810.0
 # In the time that it takes to fall half a leg's length.
-_STEP, _SETTLING = 0.01, 4.0
+_STEP, _SETTLING = 0.01, 12.0
 _SURROUNDINGS, _CELL, _MOST_CELLS = 2.0, 0.2, 200
 _GIVE = 0.1  # how far a foot follows an object that yields
 _SPRAWL = 0.6  # a leg's outward push, as a share of the weight on it

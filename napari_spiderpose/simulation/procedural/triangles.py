@@ -48,7 +48,7 @@ class TriangleTree:
         boxes, corners = self._boxes, self.triangles[self._leaves[leaves]]
         nodes = leaves + len(self._leaves)
         boxes[nodes, 0], boxes[nodes, 1] = corners.min(axis=1), corners.max(axis=1)
-        while (nodes := np.unique(nodes // 2))[0]:
+        while (nodes := np.unique(nodes // 2)).any():
             boxes[nodes, 0] = np.minimum(boxes[2 * nodes, 0], boxes[2 * nodes + 1, 0])
             boxes[nodes, 1] = np.maximum(boxes[2 * nodes, 1], boxes[2 * nodes + 1, 1])
 
