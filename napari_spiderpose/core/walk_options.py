@@ -56,4 +56,6 @@ class WalkOptions(BaseModel):
             raise ValueError("a gait has its own speed, so give no other with it")
         if self.loose_mass_g is not None and not self.loose_objects:
             raise ValueError("a mass for loose objects needs a number of them")
+        if self.picture is not None and self.picture[0] * self.picture[1] > MAX_PIXELS:
+            raise ValueError(f"give a picture of at most {MAX_PIXELS / 2**20:g} megapixels")
         return self

@@ -1,5 +1,6 @@
 """Triangle meshes, read by trimesh."""
 
+import codecs
 import io
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from napari_spiderpose.formats.gltf import WORLD_TO_GLTF
 SUFFIXES = (".obj", ".stl", ".ply", ".off", ".glb", ".gltf")
 MAX_BYTES, MAX_TRIANGLES = 200 * 2**20, 1_000_000
 _FARTHEST_MM = 1e7
+_TEXT_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _REMEDY = "Export it again as triangles in an STL, OBJ, PLY or glTF file."
 
 
@@ -50,10 +52,11 @@ def _load(path: Path) -> trimesh.Scene:
             raise SpiderPoseError(
                 f"{path} is larger than the limit of {MAX_BYTES // 2**20} MB. Decimate it."
             )
-        is_text = kind in (".obj", ".off", ".gltf")
-        data = read_text(path, max_bytes=MAX_BYTES).encode() if is_text else path.read_bytes()
+        data = path.read_bytes()
     except OSError as error:
         raise SpiderPoseError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if kind in (".obj", ".off", ".gltf") or data.startswith(_TEXT_MARKS):
+        data = read_text(path, max_bytes=MAX_BYTES).encode()
     options = {"split_objects": True, "group_material": True} if kind == ".obj" else {}
     try:
         resolver = trimesh.resolvers.FilePathResolver(str(path))

@@ -45,12 +45,12 @@ def summarise(record: dict[str, Any]) -> list[str]:
     """Say what accuracy to expect."""
     accuracy, in_3d = record["accuracy"], "_3d" * ("tip_median_3d" in record["accuracy"])
     sentences = [
-        f"Expect leg tips within {accuracy['tip_median_mm']:.2g} mm{' in 3D' * bool(in_3d)} "
-        f"({accuracy['tip_median' + in_3d]:.1f} % of a leg; the median), and "
+        f"Expect a median tip error of {accuracy['tip_median_mm']:.2g} mm{' in 3D' * bool(in_3d)} "
+        f"({accuracy['tip_median' + in_3d]:.1f} % of a leg), and "
         f"{accuracy['lost_percent' + in_3d]:.1f} % of tips lost."
     ]
     errors = [
-        f"{label} {measure['found'] / measure['true'] - 1:+z.1%}"
+        f"{label} {100 * (measure['found'] / measure['true'] - 1):+z.1f} %"
         for name, label in _GAIT_NAMES.items()
         if (measure := record["gait"][name])["found"] is not None and measure["true"]
     ]

@@ -58,6 +58,8 @@ def _as_measured(
 ) -> Creature:
     speed_mm_s, stride_mm = _speed_and_stride(record, options)
     plan = load_body(body_of(options))
+    if options.body is None and record.body and not record.body.startswith(plan.name):
+        notes.append(f"The gait's body {record.body!r} is not built in, so a {plan.name} walks.")
     size = options.size or _size_of(record, _individual(plan, 1, options.seed), stride_mm)
 
     def walking(factor: float) -> Creature:

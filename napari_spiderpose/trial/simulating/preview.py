@@ -3,10 +3,13 @@
 import base64
 import os
 import tempfile
+from collections import deque
 from contextlib import nullcontext
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import av
 import cv2
 import numpy as np
 
@@ -16,6 +19,7 @@ from napari_spiderpose.core.walk_options import WalkOptions
 from napari_spiderpose.gait.report.page import write_page
 from napari_spiderpose.trial.api import track
 from napari_spiderpose.trial.gait import analyse_gait
+from napari_spiderpose.trial.overlay import write_overlay
 from napari_spiderpose.trial.result import Result
 from napari_spiderpose.trial.scoring import LOST_PERCENT, score
 from napari_spiderpose.trial.simulating import advice
@@ -26,7 +30,6 @@ from napari_spiderpose.trial.simulating.simulation import (
     check_folder,
     write_record,
 )
-from napari_spiderpose.video.reader import open_video
 
 RECORD_FILE, REPORT_FILE = "preview.json", "preview.html"
 _GAIT_MEASURES = ("speed_mm_s", "stride_length_mm", "stride_frequency_hz", "duty_factor")
@@ -74,10 +77,10 @@ def preview_rig(
 
     def judge(drafts: Path, videos: list[Path]) -> None:
         result = _tracked(simulation, videos, drafts / CALIBRATION_FILE, progress)
-        record.update(_compared(simulation, result, drafts, progress, overlay=out is not None))
+        record.update(_compared(simulation, result, drafts))
         if out is not None:
             write_record(drafts / RECORD_FILE, record)
-            pictures = _stills(simulation, sorted(drafts.glob("overlay_*.mp4")))
+            pictures = _overlays(simulation, result, drafts, progress)
             page = {"title": "Rig preview", "record": record, "pictures": pictures}
             write_page(drafts / REPORT_FILE, "preview.html", **page, lost_percent=LOST_PERCENT)
 
@@ -100,15 +103,10 @@ def _tracked(
         ) from error
 
 
-def _compared(
-    simulation: Simulation, result: Result, clip: Path, progress: Progress, *, overlay: bool
-) -> dict[str, Any]:
+def _compared(simulation: Simulation, result: Result, clip: Path) -> dict[str, Any]:
     facts = simulation.facts()
     with tempfile.TemporaryDirectory(dir=clip) as tracked:
-        progress("Comparing", 0, 1)
-        for path in result.save(tracked, overlay=overlay):
-            if path.suffix == ".mp4":
-                path.replace(clip / path.name)
+        result.save(tracked)
         figures = score(clip, Path(tracked))
     accuracy = {name: value if np.isfinite(value) else None for name, value in figures.items()}
     tip_percent = figures.get("tip_median_3d", figures["tip_median"])
@@ -116,7 +114,10 @@ def _compared(
     record = {"rig": advice.measure_rig(simulation), "accuracy": accuracy}
     record["gait"] = _gait(result, facts)
     summary = [simulation.summary().replace("\n", " "), *advice.summarise(record)]
-    return record | {"summary": summary, "advice": advice.advise(record["rig"], accuracy)}
+    remedies = advice.advise(record["rig"], accuracy)
+    if simulation.options.terrain != "flat":
+        remedies.append("Tracking and gait assume a level floor. Judge a rig on the terrain flat.")
+    return record | {"summary": summary, "advice": remedies}
 
 
 def _gait(result: Result, facts: dict[str, Any]) -> dict[str, Any]:
@@ -127,14 +128,19 @@ def _gait(result: Result, facts: dict[str, Any]) -> dict[str, Any]:
     return {name: {"true": facts[name], "found": found.get(name)} for name in _GAIT_MEASURES}
 
 
-def _stills(simulation: Simulation, overlays: list[Path]) -> list[tuple[str, str]]:
-    """Give each view's name, and the middle of the walk as a JPEG in base64."""
-    frame, stills = int(np.median(advice.whole_frames(simulation))), []
-    for path in overlays:
-        with open_video(path) as video:
-            picture = video.picture(min(frame, video.n_frames - 1))
-        jpeg = cv2.imencode(".jpg", picture[..., ::-1] if picture.ndim == 3 else picture)[1]
-        stills.append(
-            (path.stem.removeprefix("overlay_"), base64.b64encode(jpeg.tobytes()).decode())
-        )
+def _overlays(
+    simulation: Simulation, result: Result, folder: Path, progress: Progress
+) -> dict[str, str]:
+    """Write each view's overlay, and give the middle of its walk as a JPEG in base64."""
+    frame, stills = int(np.median(advice.whole_frames(simulation))), {}
+    for view, camera in enumerate(simulation.film.calibration.cameras):
+        path = folder / f"overlay_{camera.name}.mp4"
+        write_overlay(path, result._poses, view, progress)
+        # Not by `open_video`, which takes a video with so little colour for a grey one.
+        with av.open(path) as video:
+            (last,) = deque(islice(video.decode(video=0), frame + 1), maxlen=1)
+            picture = last.to_ndarray(format="bgr24")
+        x0, y0, x1, y1 = camera.region or (0, 0, *camera.size)
+        jpeg = cv2.imencode(".jpg", picture[y0:y1, x0:x1])[1]
+        stills[camera.name] = base64.b64encode(jpeg.tobytes()).decode()
     return stills
