@@ -49,7 +49,7 @@ class SimulatorPanel:
         self.size = _number("Size", "×", 100, "A multiple of the body's own size.")
         self.speed = _number("Speed", "mm/s", 1e5, "On level ground.")
         self.gait = FileEdit(filter="*.json", label="Gait", tooltip="Walk as this gait.json says.")
-        self.terrain = ComboBox(choices=[*COURSES, _MESH], value="wall", label="Terrain")
+        self.terrain = ComboBox(choices=[*COURSES, _MESH], label="Terrain")
         self.mesh = FileEdit(
             filter=meshes, label="Mesh", tooltip="In millimetres with z up, or glTF."
         )
@@ -64,6 +64,8 @@ class SimulatorPanel:
         self.picture = forms.row(self.width, self.height, label="Picture")
         self.scale = _number("Scale", "px/mm", 1e4, "On the floor.")
         self.fps = _number("Capture rate", "fps", 1e6, "Frames a second.")
+        self.exposure = _number("Exposure", "µs", 1e6, "The longer, the more a foot smears.")
+        self.lighting = ComboBox(choices=["back", "front", "dark-field"], label="Light")
         self.go = forms.button("Walk", "Simulate, and show it in 3D. The slider's ▶ plays it.")
         self.save = forms.button("Save…", "Write the video, its truth and a glTF animation.")
         self.preview = forms.button("Preview rig…", "Also track it, and report the accuracy.")
@@ -71,13 +73,14 @@ class SimulatorPanel:
         animal = self.body, self.size, self.speed, self.gait, self.terrain, self.mesh, self.pebbles
         cameras = self.rig, self.calibration, self.picture, self.scale, self.fps
         self._buttons = forms.row(self.go, self.save, self.preview)
-        fields = forms.column(*animal, *cameras, labels=True)
+        self._purposes = {button: button.tooltip for button in self._buttons}
+        fields = forms.column(*animal, *cameras, self.exposure, self.lighting, labels=True)
         self.form = forms.column(fields, self._buttons, self.overwrite, self.task.form)
         self.form.native.panel = self  # Signals hold their slots weakly.
         self.go.clicked.connect(self.walk)
         self.save.clicked.connect(self._on_save)
         self.preview.clicked.connect(self._on_preview)
-        for source in (self.terrain, self.rig, self.gait, self.task):
+        for source in (self.terrain, self.rig, self.gait, self.mesh, self.calibration, self.task):
             source.changed.connect(self._refresh)
         when_undocked(self.form.native, self.task.stop)
         self._refresh()
@@ -104,6 +107,8 @@ class SimulatorPanel:
             "terrain": self.mesh.value if self.terrain.value == _MESH else self.terrain.value,
             "loose_objects": self.pebbles.value,
             "fps": self.fps.value or None,
+            "exposure_us": self.exposure.value or None,
+            "lighting": self.lighting.value,
         } | ({"calibration": self.calibration.value} if is_calibrated else built_in)
 
     def _refresh(self) -> None:
@@ -111,7 +116,11 @@ class SimulatorPanel:
         self.calibration.visible = is_calibrated = self.rig.value == _CALIBRATED
         self.picture.visible = self.scale.visible = not is_calibrated
         self.body.enabled = self.speed.enabled = _chosen(self.gait) is None
-        self._buttons.enabled = not self.task.busy
+        needed = {self.mesh: self.terrain.value == _MESH, self.calibration: is_calibrated}
+        blank = [field.label for field in needed if needed[field] and _chosen(field) is None]
+        self._buttons.enabled = not (self.task.busy or blank)
+        for button, purpose in self._purposes.items():
+            button.tooltip = f"Select a {blank[0].lower()} file first." if blank else purpose
 
     def _show(self, simulation: Simulation) -> None:
         if any(WALK_KEY not in layer.metadata for layer in self._viewer.layers):

@@ -29,7 +29,7 @@ def walk_layers(simulation: Simulation) -> list[Layer]:
     feet = [animal.plan.keypoints.index(f"{leg}_tarsus") for leg in animal.leg_names]
     solid: dict[str, Any] = {"border_width": 0, "shading": "spherical", "blending": "opaque"}
     props = simulation.props()
-    layers = [
+    layers: list[Layer] = [
         Vectors(
             as_vectors(_in_time(joints[:, bones]).reshape(-1, 2, 4)),
             name="Simulated legs",
@@ -58,13 +58,12 @@ def walk_layers(simulation: Simulation) -> list[Layer]:
         "Loose objects": [p for p in props if p.motions is not None],
         "Glass": [p for p in props if p.motions is None and p.colour[3] < 1],
     }
-    surfaces = [_surface(name, some, frames) for name, some in kinds.items() if some]
     # napari draws in order, so what is seen through comes last.
-    ordered = sorted([*surfaces, *layers], key=lambda layer: layer.opacity < 1)
-    for layer in ordered:
+    layers += [_surface(name, some, frames) for name, some in kinds.items() if some]
+    for layer in layers:
         layer.metadata[WALK_KEY] = True
         layer.scale = (every, 1, 1, 1)[-layer.ndim :]
-    return ordered
+    return layers
 
 
 def show_walk(viewer: ViewerModel, layers: list[Layer]) -> None:
@@ -72,10 +71,8 @@ def show_walk(viewer: ViewerModel, layers: list[Layer]) -> None:
     for earlier in [layer for layer in viewer.layers if WALK_KEY in layer.metadata]:
         viewer.layers.remove(earlier)
     viewer.dims.ndisplay = 3
-    for layer in sorted(layers, key=lambda layer: -layer.ndim):
-        viewer.layers.insert(
-            sum(layers.index(o) < layers.index(layer) for o in viewer.layers), layer
-        )
+    for layer in layers:
+        viewer.add_layer(layer)
     viewer.layers.selection.clear()
     viewer.dims.set_axis_label(0, "frame")
     viewer.dims.set_point(0, 0)
