@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from scenes import CROSSING, WALK, rendered
@@ -76,3 +77,29 @@ def test_a_short_visit_in_a_long_recording_is_not_missed():
 def test_an_empty_floor_has_no_animal():
     with pytest.raises(NoAnimalError, match="No animal found"):
         learned(rendered(CROSSING)[1][:5])
+
+
+def discs(places):
+    """Small frames of dark discs; `places` is (frames, discs, 2)."""
+    frames = np.full((len(places), 60, 80), 200, np.uint8)
+    for frame, centres in zip(frames, np.round(places).astype(int).tolist(), strict=True):
+        for centre in centres:
+            cv2.circle(frame, centre, 5, 30, -1)
+    return Footage(ArrayVideo(frames, "top"), (0, 0, 80, 60))
+
+
+@pytest.mark.parametrize("story", ["circles", "leaves", "is joined", "rests at first"])
+def test_only_one_animal_that_keeps_walking_spares_a_long_clip_its_first_reading(story):
+    turn = np.arange(700) / 20
+    if story == "rests at first":
+        turn = np.maximum(turn, 8)
+    ours = np.column_stack([40 + 22 * np.cos(turn), 30 + 20 * np.sin(turn)])
+    other = np.full_like(ours, -50)
+    if story == "leaves":
+        ours[500:] = -50
+    if story == "is joined":
+        other[500:] = (40, 30)
+    (seen,) = survey([discs(np.stack([ours, other], axis=1))], range(700), quietly)
+    assert seen.is_whole == (story != "circles")
+    assert (len(seen.thumbnails) < 100) == (story == "circles")
+    assert max(seen.samples) == 699

@@ -10,7 +10,7 @@ def walking(body, **changes):
     return Scene(body=body, px_per_mm=66 / leg_mm, speed_mm_s=5 * leg_mm, **options)
 
 
-@pytest.mark.parametrize("body", ["tarantula", "cockroach"])
+@pytest.mark.parametrize("body", ["tarantula", "cockroach", "ant", "fly"])
 def test_other_bodies_are_found_and_followed(body):
     clip, frames = rendered(walking(body))
     assert_follows(clip, tracked(frames, body=body), median=2, lost_percent=5)
