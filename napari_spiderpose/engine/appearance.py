@@ -18,6 +18,7 @@ from napari_spiderpose.engine.view import View
 _BESIDE = (0.05, 0.25)
 _LEAST_SHADING = 0.2
 _LIKE_A_LEG = 0.5
+_LEAST_FULL = 0.8
 
 
 def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation, Pose]]) -> Look:
@@ -31,19 +32,35 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     deepest_shade = min(max(1.2 * shade, Look.deepest_shade * palest**2), 0.6 * palest)
     palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
     shading = float(np.median([_shading(seen, animal, pose) for seen, pose in fits]))
+    fullness = [_fullness(seen, animal, pose) for seen, pose in fits]
     return replace(
         view.look,
         shading=shading if view.look.profile and abs(shading) > _LEAST_SHADING else 0.0,
+        fullness=float(np.median(fullness)) if len(animal.wings) else 0.0,
         faintest_leg=max(faintest_leg, 0.05),
         deepest_shade=max(deepest_shade, 0.0),
         palest_part=max(palest_part, 0.05),
     )
 
 
-def faces_backwards(seen: Observation, animal: Individual, pose: Pose) -> bool:
-    """Tell whether the trunk is shaded the wrong way round, as it may be after a leap."""
-    usual = seen.view.look.shading
-    return bool(usual) and _shading(seen, animal, pose) / usual < 0
+def is_misplaced(seen: Observation, animal: Individual, pose: Pose) -> bool:
+    """Tell whether the trunk faces backwards or lies on a wing, as it may after a leap."""
+    look = seen.view.look
+    if look.shading and _shading(seen, animal, pose) / look.shading < 0:
+        return True
+    return bool(look.fullness) and _fullness(seen, animal, pose) < _LEAST_FULL * look.fullness
+
+
+def _fullness(seen: Observation, animal: Individual, pose: Pose) -> float:
+    """Compare the level along the trunk with the strongest in a square around it."""
+    xy = seen.places(animal.chains, pose)[animal.core][:, 1:][animal.chains.solid[animal.core]]
+    if not seen.contains(xy).all():
+        return 1.0
+    (x, y), difference = xy.round().astype(int).T, seen.evidence.difference
+    half = max(np.ptp(x), np.ptp(y)) // 2 + 1
+    left, top = np.maximum(xy.mean(axis=0).astype(int) - half, 0)
+    strongest = difference[top : top + 2 * half, left : left + 2 * half].max()
+    return float(difference[y, x].mean() / max(strongest, 1e-3))
 
 
 def _shading(seen: Observation, animal: Individual, pose: Pose) -> float:

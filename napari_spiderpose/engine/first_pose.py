@@ -23,6 +23,7 @@ from napari_spiderpose.engine.sightings import Sighting
 from napari_spiderpose.engine.support import body_support
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pin_terms
 from napari_spiderpose.engine.view import View
+from napari_spiderpose.engine.wings import with_wings_placed
 
 _MIN_SUPPORT = 0.6
 _VOTERS = 3
@@ -140,6 +141,7 @@ def _sized(views: Sequence[View], animal: Individual, sightings: Sequence[Sighti
 def _trunk_settled(energy: FrameEnergy, start: Pose) -> Pose:
     """Fit the trunk and its lobes before the legs, which at rest would only mislead it."""
     animal, core = energy.animal, energy.animal.broad
+    start = with_wings_placed(energy.seen, animal, energy.rest, start)
     terms = [*(Pixels(view.wide) for view in energy.seen), *pin_terms(energy.seen, animal, core)]
     problem = Problem(animal.chains.take(core), terms, energy.rest.take(core), TRUNK_LEVEL)
     settled = problem.descend(Pose(start.trunk, start.angles[core]), 5)

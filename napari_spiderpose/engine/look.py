@@ -22,6 +22,8 @@ class Look:
         The bulk of each slice of the trunk from tail to head, if that tells the two apart.
     shading
         How much stronger the head's end is than the tail's, if that tells the two apart.
+    fullness
+        For a winged animal, the level along its trunk as a share of the strongest nearby.
     """
 
     faintest_leg: float = 0.45
@@ -29,6 +31,7 @@ class Look:
     palest_part: float = 0.6
     profile: tuple[float, ...] = ()
     shading: float = 0.0
+    fullness: float = 0.0
 
     @classmethod
     def guessed(cls, background: Background, animal: Individual) -> "Look":

@@ -15,6 +15,7 @@ from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends, obey
 from napari_spiderpose.engine.selection import RIVAL, choose, disorder, distinct
 from napari_spiderpose.engine.sight import LevelName, Sight
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pulls_on
+from napari_spiderpose.engine.wings import with_wings_placed
 
 # Candidates of one limb whose nodes all lie this close, in leg lengths, are the same.
 _SAME = 0.025
@@ -40,7 +41,8 @@ class FrameEnergy:
 
     def minimise(self, start: Pose) -> Solution:
         """Descend from a wide prior to a sharp one, try other places for the limbs, and polish."""
-        pose = self.problem("wide").descend(start, 3)
+        pose = with_wings_placed(self.seen, self.animal, self.rest, start)
+        pose = self.problem("wide").descend(pose, 3)
         pose = self.problem("coarse").descend(pose, 2 if self._is_under_way else 3)
         solution = self.rearranged(pose)
         return replace(solution, pose=self.polished(solution.pose))

@@ -102,8 +102,9 @@ def _could_make(
     # An insect's leg may run a long way under its head or abdomen.
     hidden = max(0.35 * seen.leg_px, 0.45 * limb_px[animal.core].sum())
     near, hind = gap < hidden, animal.hind_legs
-    # Hind legs may lie along the abdomen, and come clear of it only at its end.
-    near[hind] |= np.linalg.norm(paths[:, 0] - places[animal.tail], axis=-1) < 0.25 * seen.leg_px
+    # Hind legs may lie along the abdomen or under the wings, and come clear only far back.
+    to_tail = np.linalg.norm(paths[:, 0] - places[animal.tail], axis=-1)
+    near[hind] |= to_tail < np.linalg.norm(places[hind, :1] - places[animal.tail], axis=-1)
     return near & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
 
 

@@ -2,7 +2,7 @@
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.logistic import logistic
-from napari_spiderpose.engine.appearance import faces_backwards
+from napari_spiderpose.engine.appearance import is_misplaced
 from napari_spiderpose.engine.confidence import rate
 from napari_spiderpose.engine.motion import forecast
 from napari_spiderpose.engine.observation import observe_all
@@ -34,7 +34,7 @@ class PosecutFollower:
         is_pinned = any(view.pins for view in seen)
         if body_support(seen, animal, solution.pose)[0] < _MIN_TRUNK_SUPPORT and not is_pinned:
             return Step(frame)
-        if faces_backwards(seen[0], animal, solution.pose) and not is_pinned:
+        if is_misplaced(seen[0], animal, solution.pose) and not is_pinned:
             return Step(frame)
         certainty = logistic((solution.margin - 4) / 3)
         rating = rate(seen, animal, solution.pose, certainty)
