@@ -29,7 +29,9 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     legs, palest, clutter, shade = np.median(levels, axis=0).tolist()
     # Faint legs are trusted in clean footage, but not where the legs' shadows are as strong.
     faintest_leg = min(max(2.8 * clutter, min(0.25, 0.5 * legs)), 0.6, 0.75 * legs)
-    deepest_shade = min(max(1.2 * shade, Look.deepest_shade * palest**2), 0.6 * palest)
+    # Shade is deepest right beside the trunk. Where there is none, a faint smear is a fast leg.
+    unseen_shade = min(Look.deepest_shade * palest**2, 3 * shade + 0.03)
+    deepest_shade = min(max(1.2 * shade, unseen_shade), 0.6 * palest)
     palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
     shading = float(np.median([_shading(seen, animal, pose) for seen, pose in fits]))
     fullness = [_fullness(seen, animal, pose) for seen, pose in fits]

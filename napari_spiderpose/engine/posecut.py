@@ -12,7 +12,7 @@ from napari_spiderpose.engine.motion import Forecast
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends, obey_pins
-from napari_spiderpose.engine.selection import RIVAL, choose, disorder, distinct
+from napari_spiderpose.engine.selection import RIVAL, choose, disorder, distinct, trespass
 from napari_spiderpose.engine.sight import LevelName, Sight
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pulls_on
 from napari_spiderpose.engine.wings import with_wings_placed
@@ -69,7 +69,7 @@ class FrameEnergy:
         problem = Problem(animal.chains.take(which), terms, self.rest.take(which), TRUNK_FIXED)
         fitted = problem.descend(Pose(pose.trunk, candidates.angles), 3)
         nodes = nodes_of(problem.chains, fitted)
-        alone = problem.energy(fitted)
+        alone = problem.energy(fitted) + trespass(animal, which, nodes, pose)
         if self.expected is not None:
             alone += self.expected.surprise(which, nodes[:, -1, :3])
         kept = distinct(which, nodes[..., :2], alone, _SAME * animal.leg_length)
@@ -104,6 +104,9 @@ class FrameEnergy:
             follow_leg_ends(view, animal, pose, self.rest, thorough=not self._is_under_way)
             for view in self.seen[:1]
         ]
+        if len(animal.wings):
+            # A leg that shows nowhere is probably under them, and not lying on its neighbour.
+            groups.append(Candidates(animal.legs, animal.chains.rest[animal.legs]))
         groups.append(obey_pins(self.seen, animal, pose, self.rest))
         if self.expected is not None:
             groups.append(self.expected.planted)

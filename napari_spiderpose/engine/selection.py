@@ -83,6 +83,13 @@ def disorder(animal: Individual, chain: np.ndarray, nodes: np.ndarray, pose: Pos
     return 100 * crossing_depths(animal, chain, nodes[:, knee, :3], pose, 0.0, 0.5)
 
 
+def trespass(animal: Individual, chain: np.ndarray, nodes: np.ndarray, pose: Pose) -> np.ndarray:
+    """Cost each leg for ending well beyond the midline, where a hidden one might find a spare."""
+    leftwards = (nodes[:, -1, :3] - pose.trunk[:3]) @ trunk_rotation(pose.trunk)[:, 1]
+    beyond = -animal.chains.side[chain] * leftwards / animal.leg_length - 0.1
+    return 1000 * np.maximum(beyond, 0) * (chain <= animal.legs[-1])
+
+
 def crossing_depths(
     animal: Individual, chain: np.ndarray, points: np.ndarray, pose: Pose, least: float, most: float
 ) -> np.ndarray:

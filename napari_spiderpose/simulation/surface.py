@@ -13,6 +13,7 @@ Projection = Callable[[np.ndarray], np.ndarray]
 
 _SPINES_PER_LEG = 10
 _PROBE_MM = 0.01
+_WING_SHADE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ class Surface:
 
         spine_radii = np.tile(animal.leg_length * np.array([0.003, 0.001]), (n, 1))
         self._radii = np.vstack([chains.radius[self._limbs], spine_radii])
-        self._capsule_shades = np.append(band_shade * (segment % 2) * (segment > 1), np.zeros(n))
+        shades = band_shade * (segment % 2) * (segment > 1)
+        shades = np.where(np.isin(animal.limbs[limb], animal.wings), _WING_SHADE, shades)
+        self._capsule_shades = np.append(shades, np.zeros(n))
         self._ellipse_shades = lobe_shade * (animal.core > 0).astype(float)
 
     def outline(self, pose: Pose, project: Projection) -> Outline:

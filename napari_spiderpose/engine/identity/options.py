@@ -11,7 +11,7 @@ from napari_spiderpose.engine.identity.habits import Habit
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates
-from napari_spiderpose.engine.selection import crossing_depths, disorder, distinct
+from napari_spiderpose.engine.selection import crossing_depths, disorder, distinct, trespass
 from napari_spiderpose.engine.sight import Sight
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pulls_on
 
@@ -117,6 +117,7 @@ class SideEnergy:
         terms = [*self._pixels("coarse", 1), *pulls_on(self._seen, animal, which)]
         alone = Problem(chains, terms, self._rest.take(which), TRUNK_FIXED).energy(pose)
         nodes = nodes_of(chains, pose)
+        alone += trespass(animal, which, nodes, pose)
         kept = distinct(which, nodes[..., : self._run.axes], alone, _SAME * animal.leg_length)
         nodes, paired = nodes[kept], _ORDER * disorder(animal, which[kept], nodes[kept], self._pose)
         for level in (view.coarse for view in self._seen):
