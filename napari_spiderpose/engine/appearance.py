@@ -9,7 +9,7 @@ import numpy as np
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.engine.blobs import distance_to, grown
-from napari_spiderpose.engine.evidence import broad_levels
+from napari_spiderpose.engine.evidence import broad_level, least_level
 from napari_spiderpose.engine.look import Look
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.view import View
@@ -86,7 +86,7 @@ def _levels(view: View, animal: Individual, seen: Observation, pose: Pose) -> li
         return seen.fine.drawn(chains, Pose(pose.trunk, angles)).distance < 0
 
     difference = seen.evidence.difference
-    broad = broad_levels(difference, seen.leg_px)[1] / np.float32(255)
+    broad = broad_level(least_level(difference, seen.leg_px), seen.leg_px) / np.float32(255)
     core, wings, limbs = (inside(parts) for parts in (animal.core, animal.wings, animal.limbs))
     away = distance_to(core | limbs) / seen.leg_px
     beside = (away > _BESIDE[0]) & (away < _BESIDE[1])

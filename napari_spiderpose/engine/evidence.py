@@ -14,6 +14,8 @@ from napari_spiderpose.engine.view import View
 _MAX_LEG_PX = 220
 # Neighbouring pixels are not independent, so none may be surer than this many nats.
 _MOST_LOG_ODDS = 8.0
+# As a share of the faintest leg: shade that is not worth taking off.
+_SLIGHT_SHADE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +69,19 @@ def gather_evidence(
     doubt, top, left = background.doubt, box[0].start, box[1].start
     if binning > 1:
         doubt, top, left = binned(doubt[box], binning), 0, 0
-    least, broad = broad_levels(difference, leg_px / binning)
-    shade = cv2.min(broad, round(255 * look.deepest_shade), broad)
+    least = least_level(difference, leg_px / binning)
     maps = np.empty((4, *difference.shape), np.float32)
     coverage, log_odds, contrast = maps[0], maps[1], maps[2:]
-    # Until they are weighed, these hold the rise above any shade and the greatest rise nearby.
-    _above_shade(difference.ravel(), shade.ravel(), coverage.ravel())
+    rise = difference
+    if look.deepest_shade > _SLIGHT_SHADE * look.faintest_leg:
+        shade = cv2.min(broad_level(least, leg_px / binning), round(255 * look.deepest_shade))
+        rise = contrast[0]  # Its room is free until the last step.
+        _above_shade(difference.ravel(), shade.ravel(), rise.ravel())
     # Thin, pale and blurred legs never reach the animal's full contrast. Judged against their own
     # ridge, their outline still falls at half height.
-    cv2.dilate(coverage, _square(max(5, int(0.04 * leg_px / binning))), log_odds)
+    cv2.dilate(rise, _square(max(5, int(0.04 * leg_px / binning))), log_odds)
     limits = np.array([look.faintest_leg, 255 * look.palest_part, weights.likelihood], np.float32)
-    _weigh(coverage, log_odds, least, doubt, top, left, limits)
+    _weigh(rise, least, doubt, top, left, limits, coverage, log_odds)
     noise = doubt[top : top + len(least) : 8, left : left + least.shape[1] : 8]
     _sameness(difference, 0.6 * weights.contrast, contrast)
     return Evidence(
@@ -91,16 +95,15 @@ def gather_evidence(
     )
 
 
-def broad_levels(difference: np.ndarray, leg_px: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give the least difference near each pixel, and the level of any broad patch that it lies in.
+def least_level(difference: np.ndarray, leg_px: float) -> np.ndarray:
+    """Give the least difference in a square wider than a leg, as uint8 with 255 for 1."""
+    levels = cv2.addWeighted(difference, 255, difference, 0, -0.5, dtype=cv2.CV_8U)
+    return cv2.erode(levels, _square(int(0.1 * leg_px)))
 
-    Both are uint8, with 255 for the animal's contrast. A broad patch is wider than a leg.
-    """
-    square = _square(int(0.1 * leg_px))
-    least = cv2.erode(
-        cv2.addWeighted(difference, 255, difference, 0, -0.5, dtype=cv2.CV_8U), square
-    )
-    return least, cv2.dilate(least, square)
+
+def broad_level(least: np.ndarray, leg_px: float) -> np.ndarray:
+    """From `least_level`, give the level of any patch wider than a leg that each pixel lies in."""
+    return cv2.dilate(least, _square(int(0.1 * leg_px)))
 
 
 def _square(side: int) -> np.ndarray:
@@ -115,19 +118,21 @@ def _above_shade(difference: np.ndarray, shade: np.ndarray, rise: np.ndarray) ->
 
 @kernel
 def _weigh(
-    coverage: np.ndarray,
-    log_odds: np.ndarray,
+    rises: np.ndarray,
     least: np.ndarray,
     doubt: np.ndarray,
     top: int,
     left: int,
     limits: np.ndarray,
+    coverage: np.ndarray,
+    log_odds: np.ndarray,
 ) -> None:
-    """Turn each rise into a coverage and each height into log odds, in place."""
+    """Fill `coverage`, and `log_odds`, which comes holding the greatest rise near each pixel."""
     faintest_leg, palest_part, weight = limits[0], limits[1], limits[2]
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
     for y in range(len(least)):
-        rise, height, lowest, noise = coverage[y], log_odds[y], least[y], doubt[top + y, left:]
+        rise, lowest, noise = rises[y], least[y], doubt[top + y, left:]
+        covered, height = coverage[y], log_odds[y]
         for x in range(len(rise)):
             ridge = max(max(height[x], np.float32(5) * noise[x]), faintest_leg)
             # Within a broad part, a pale marking beside a dark one is animal all the same.
@@ -135,7 +140,7 @@ def _weigh(
             # The log ratio of two Gaussians of one width, at the background and at the local ridge.
             clarity = ridge / noise[x]
             sharpness = min(clarity * clarity, np.float32(2 * _MOST_LOG_ODDS))
-            rise[x] = min(max(share, zero), one)
+            covered[x] = min(max(share, zero), one)
             height[x] = weight * sharpness * (share - half)
 
 

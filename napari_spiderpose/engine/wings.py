@@ -25,7 +25,7 @@ def with_wings_placed(
         tried[1:, 0] += _OPENINGS * (chains.upper - chains.rest)[wing, 0]
         others, which = animal.broad[animal.broad != wing], np.full(len(tried), wing)
         beside = chains.take(others), Pose(pose.trunk, angles[others])
-        terms = [Pixels(view.wide, view.wide.drawn(*beside)) for view in seen]
+        terms = [Pixels(view.coarse, view.coarse.drawn(*beside)) for view in seen]
         problem = Problem(chains.take(which), terms, rest.take(which), TRUNK_FIXED)
         angles[wing] = tried[problem.energy(Pose(pose.trunk, tried)).argmin()]
     return Pose(pose.trunk, angles)

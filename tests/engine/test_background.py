@@ -101,5 +101,5 @@ def test_only_one_animal_that_keeps_walking_spares_a_long_clip_its_first_reading
         other[500:] = (40, 30)
     (seen,) = survey([discs(np.stack([ours, other], axis=1))], range(700), quietly)
     assert seen.is_whole == (story != "circles")
-    assert (len(seen.thumbnails) < 100) == (story == "circles")
+    assert (len(seen.thumbnails) < 150) == (story == "circles")
     assert max(seen.samples) == 699
