@@ -37,7 +37,7 @@ def run(options: argparse.Namespace) -> None:
 
     batch = Batch(options.table, options.out)
     if options.dry_run:
-        print(*map(_described, batch.entries), sep="\n")
+        print(*map(_described, batch.entries), *batch.notes, sep="\n")
     else:
         print(*batch.notes, *batch.failures, batch.tally(), sep="\n", flush=True)
         with progress_bars() as bars:
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
     if batch.failures:
         raise SpiderPoseError("\n  ".join([batch.tally(), *batch.failures]))
     if options.dry_run:
-        print(*batch.notes, batch.tally(), sep="\n")
+        print(batch.tally())
     else:
         print(f"{batch.tally()} {options.out} is ready for `spiderpose study`.")
 

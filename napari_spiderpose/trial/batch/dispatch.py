@@ -12,6 +12,7 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.trial.batch.job import Job
 from napari_spiderpose.trial.batch.worker import Order, unexpected, work
 
+WAITING = "Waiting for workers"
 _POLL_S, _STOP_WITHIN_S = 0.2, 30
 _CRASHED = (
     "Every worker that tried it died, perhaps for want of memory. Run fewer workers, or try this "
@@ -27,6 +28,8 @@ class Dispatch:
     ----------
     parts
         How far each running job is, from 0 to 1.
+    stage
+        What the job that has run longest is doing.
     """
 
     def __init__(self, client: Client, order: Order, tick: Callable[[], None]) -> None:
@@ -35,6 +38,7 @@ class Dispatch:
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.parts: dict[str, float] = {}
+        self.stage = WAITING
         client.subscribe_topic(order.token, self._news.put)
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, str | None]]:
@@ -72,9 +76,11 @@ class Dispatch:
 
     def _read_news(self, ended: set[str]) -> None:
         while not self._news.empty():
-            _, (name, part) = self._news.get()
+            _, (name, part, stage) = self._news.get()
             if name not in ended:
                 self.parts[name] = max(part, self.parts.get(name, 0))
+                if name == next(iter(self.parts)):
+                    self.stage = stage
 
     def _stop(self) -> None:
         """Drop the jobs that wait, and let those that run reach a checkpoint and unlock."""

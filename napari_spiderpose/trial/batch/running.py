@@ -14,7 +14,7 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import make_folder
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.trial.batch.cluster import connected, default_workers
-from napari_spiderpose.trial.batch.dispatch import Dispatch
+from napari_spiderpose.trial.batch.dispatch import WAITING, Dispatch
 from napari_spiderpose.trial.batch.job import Job, checked_job
 from napari_spiderpose.trial.batch.ledger import update_ledger
 from napari_spiderpose.trial.batch.table import LEDGER_FILE, read_entries
@@ -154,13 +154,12 @@ class Batch:
         n_ended = 0
 
         def tick() -> None:
-            if n_ended or dispatch.parts:
-                done = n_ended + sum(dispatch.parts.values())
+            if done := n_ended + sum(dispatch.parts.values()):
                 progress("All trials", int(100 * done / len(self.jobs)), 100)
-            else:
-                progress("Waiting for workers", 0, 1)
+            else:  # A bar at 0 % would not say that the first use compiles.
+                progress(dispatch.stage, 0, 1)
 
-        progress("Waiting for workers", 0, 1)
+        progress(WAITING, 0, 1)
         try:
             with connected(scheduler, min(workers or default_workers(), len(self.jobs))) as client:
                 dispatch = Dispatch(client, order, tick)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from distributed import Event, get_worker
 
+from napari_spiderpose.core.cores import single_core
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.passes import TRACKING
@@ -38,22 +39,23 @@ class Order:
 def work(job: Job, order: Order) -> str | None:
     """Do a job, and give the cause if it failed."""
     worker, stop = get_worker(), Event(order.token)
-    reported, part = -float("inf"), 0.0
+    due, part, last_stage = 0.0, 0.0, ""
 
     def report(stage: str, done: int, total: int) -> None:
-        nonlocal reported, part
+        nonlocal due, part, last_stage
         if stage == TRACKING and total:
             part = _BEFORE_TRACKING + _OF_TRACKING * done / total
-        if time.monotonic() - reported >= _REPORT_EVERY_S:
-            reported = time.monotonic()
-            worker.log_event(order.token, [job.name, part])
+        if stage != last_stage or time.monotonic() >= due:
+            due, last_stage = time.monotonic() + _REPORT_EVERY_S, stage
+            worker.log_event(order.token, [job.name, part, stage])
             if stop.is_set():
                 raise _StoppedError
 
     try:
         _check_worker(order)
         report("Starting", 0, 0)
-        do_when_free(job, report, overwrite=order.overwrite)
+        with single_core():
+            do_when_free(job, report, overwrite=order.overwrite)
     except SpiderPoseError as error:
         return str(error)
     except _StoppedError:
