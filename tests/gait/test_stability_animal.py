@@ -84,6 +84,7 @@ def test_legs_from_a_european_spreadsheet(tmp_path):
     [
         ("L1,-11,20,5,0", "lists 1 legs"),
         ("L1,-11,20,-5,0\nR2,13,7,-5,0", "line 2: a leg must push towards"),
+        ("L1,-11,20,5,0\nR2,13,7,-6,0\nTotal,2,27,-1,0", "line 4: 'Total' is no leg"),
         ("L1,-11,20,5,-2\nR2,13,7,-5,1", "adds up to -1"),
         ("L1,-11,20,5,0\nR2,13,1e300,-5,0", "line 3: y_mm is 1e.300"),
     ],

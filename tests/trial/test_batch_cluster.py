@@ -144,6 +144,7 @@ def test_a_second_run_does_only_what_is_left_on_workers_that_listen_on_loopback(
     folder, listening = study[0], set()
     before = {path: path.stat().st_mtime_ns for path in folder.glob("out/*/*.*")}
     known = {connection.laddr for connection in psutil.Process().net_connections()}
+    trimming = os.environ.get("MALLOC_TRIM_THRESHOLD_")
     others = set(psutil.Process().children(recursive=True))
 
     def look(_):
@@ -154,6 +155,7 @@ def test_a_second_run_does_only_what_is_left_on_workers_that_listen_on_loopback(
     batch = Batch(folder / "table.csv", folder / "out")
     batch.run(lambda *_: None, look)
     assert batch.tally().startswith("3 trials: 2 done before, 1 failed.")
+    assert os.environ.get("MALLOC_TRIM_THRESHOLD_") == trimming
     # A scheduler, a worker and its nanny at least.
     assert len(listening) >= 3 and {address.ip for address in listening} == {"127.0.0.1"}
     assert before == {path: path.stat().st_mtime_ns for path in folder.glob("out/*/*.*")}

@@ -1,5 +1,6 @@
 """The left set of legs as a table, for those who have measured foot forces."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -43,7 +44,10 @@ def write_legs(path: Path, legs: Sequence[Leg]) -> None:
 
 
 def _leg(row: Row) -> Leg:
-    x, y, force_x, force_y = (_thousandth(row, name) for name in _REQUIRED[1:])
+    # A row of sums, which shows that the forces cancel, would pass for a leg.
+    if not re.fullmatch(r"[LR]\d{1,2}", name := row.text("leg").upper()):
+        raise row.error(f"{row.text('leg')!r} is no leg. List only legs, named like L1 or R2.")
+    x, y, force_x, force_y = (_thousandth(row, column) for column in _REQUIRED[1:])
     if x * force_x >= 0 or min(abs(x), abs(force_x)) < _SMALLEST / 1000:
         raise row.error(
             "a leg must push towards the body's axis. Give x_mm and force_x_mN opposite signs; "
@@ -53,7 +57,7 @@ def _leg(row: Row) -> Leg:
     if row.text("joint_x_mm") or row.text("joint_y_mm"):
         joint = _thousandth(row, "joint_x_mm"), _thousandth(row, "joint_y_mm")
     rebound = _thousandth(row, "rebound_mn", default=0.0)
-    return Leg(row.text("leg") or f"line {row.line}", (x, y), (force_x, force_y), rebound, joint)
+    return Leg(name, (x, y), (force_x, force_y), rebound, joint)
 
 
 def _thousandth(row: Row, column: str, default: float | None = None) -> float:

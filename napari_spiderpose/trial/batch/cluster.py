@@ -27,6 +27,8 @@ _LOCAL_CONFIG = {
     # Its watch on its own speed would take a few percent of every core.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    # It would stay in our own environment, and slow every process that we start later.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 

@@ -1,5 +1,8 @@
 """What runs on a worker: one job, with its progress sent back and an ear for being stopped."""
 
+import ctypes
+import os
+import platform
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -53,6 +56,7 @@ def work(job: Job, order: Order) -> str | None:
 
     try:
         _check_worker(order)
+        _reuse_freed_memory()
         report("Starting", 0, 0)
         with single_core():
             do_when_free(job, report, overwrite=order.overwrite)
@@ -80,6 +84,18 @@ def do_when_free(job: Job, report: Progress, *, overwrite: bool) -> None:
         time.sleep(_REPORT_EVERY_S)
         report("Waiting for the folder", 0, 0)
     return job.do(report, overwrite=overwrite)
+
+
+def _reuse_freed_memory() -> None:
+    """Undo dask's setting that hands every freed array back to the system.
+
+    With it, tracking has ten times the page faults and takes a third longer. These are the
+    largest thresholds that glibc would choose by itself.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
+        mallopt(trim_threshold, 64 * 2**20)
+        mallopt(mmap_threshold, 32 * 2**20)
 
 
 def _check_worker(order: Order) -> None:
