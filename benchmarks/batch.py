@@ -50,13 +50,14 @@ def main() -> None:
         run_one(options, Path(out), client.scheduler.address, min(WARM_UP_FRAMES, n_frames - 1))
         warmed = core_seconds()
         folder = run_one(options, Path(out), client.scheduler.address, n_frames)
-        cost_s = (core_seconds() - warmed) * N_FRAMES / n_frames
+        cost_s = round((core_seconds() - warmed) * N_FRAMES / n_frames)
         size_mb = sum(path.stat().st_size for path in folder.rglob("*")) / 1e6 * N_FRAMES / n_frames
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     print(f"Starting, with a trial of {WARM_UP_FRAMES} frames: {warmed:.0f} core-seconds")
-    print(f"C, for {N_FRAMES:,} frames: {cost_s:.0f} core-seconds, and {size_mb:.0f} MB of results")
+    print(f"Results of {N_FRAMES:,} frames: {size_mb:.0f} MB")
     print(f"A worker's peak memory: {peak / (1e9 if sys.platform == 'darwin' else 1e6):.1f} GB")
-    print(f"{N_TRIALS:,} such trials: {N_TRIALS * cost_s / 3600:.0f} core-hours")
+    hours = N_TRIALS * cost_s / 3600
+    print(f"C = {cost_s} core-seconds, so {N_TRIALS:,} trials take {hours:.0f} core-hours.")
 
 
 if __name__ == "__main__":
