@@ -36,7 +36,11 @@ def floor_grid(poses: Poses) -> tuple[np.ndarray, float]:
     path, reach = poses.trunk[poses.tracked, :2], 1.5 * poses.animal.leg_length
     if not len(path):
         path = poses.preparation.start_pose.trunk[None, :2]
-    low, high = path.min(axis=0) - reach, path.max(axis=0) + reach
+    return grid_between(path.min(axis=0) - reach, path.max(axis=0) + reach)
+
+
+def grid_between(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give the same for the rectangle between two corners, each an x and a y."""
     spacing = float(10 ** np.ceil(np.log10((high - low).max() / _MOST_SQUARES)))
     xs, ys = (
         spacing * np.arange(np.floor(a / spacing), np.ceil(b / spacing) + 1)

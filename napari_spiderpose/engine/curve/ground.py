@@ -108,7 +108,8 @@ def still_patches(ground: Ground, around: np.ndarray) -> np.ndarray:
         # The ground itself often passes through the limb's grey, but only in narrow streaks.
         alike = cv2.morphologyEx(alike & (share < 1.3), cv2.MORPH_OPEN, _DISC)
     else:
-        alike = _with_pale_bands(alike, share > max(_FAINTEST_RIDGE, 1.2 * texture))
+        solid = cv2.morphologyEx(alike, cv2.MORPH_OPEN, _DISC)
+        alike |= _with_pale_bands(solid, share > max(_FAINTEST_RIDGE, 1.2 * texture))
     return cv2.connectedComponents(alike)[1]
 
 

@@ -144,7 +144,7 @@ class CurveTrial:
 
     def _survey(self, progress: Progress) -> list[Survey]:
         if not self._surveys:
-            self._surveys = survey(list(self.footages.values()), self.frames, progress)
+            self._surveys = survey(list(self.footages.values()), self.frames, progress, whole=True)
         return self._surveys
 
     def _plainest(self, view: int) -> Footage:

@@ -9,6 +9,7 @@ from napari_spiderpose.widgets.curve.displays import LimbSpace, show_curvature
 from napari_spiderpose.widgets.curve.layers import CurveLayers
 from napari_spiderpose.widgets.curve.panel import LimbPanel
 from napari_spiderpose.widgets.curve.session import LimbSession
+from napari_spiderpose.widgets.jobs import AfterLayout
 from napari_spiderpose.widgets.layers import current_frame
 from napari_spiderpose.widgets.mosaic import Mosaic
 
@@ -19,6 +20,8 @@ class Drawing:
     def __init__(self, viewer: napari.Viewer, panel: LimbPanel, session: LimbSession) -> None:
         self._viewer, self._panel, self._session = viewer, panel, session
         self.layers, self.space = CurveLayers(viewer), LimbSpace(viewer)
+        self.canvas_settled = AfterLayout(viewer.reset_view)
+        self.space.toggled.connect(self.canvas_settled.start)
         panel.space.clicked.connect(self._toggle_space)
         panel.plot.clicked.connect(self._plot)
 

@@ -121,6 +121,8 @@ class LimbSession:
         is_begun = trial and (len(trial.curves) > 1 or trial.marks.corrections)
         is_paused = may_resume and trial and is_begun and not trial.is_finished
         self.enter(State.PAUSED if is_paused else State.READY if self.videos else State.NO_VIDEO)
+        if trial and is_paused:
+            self._panel.bar.report("Paused", len(trial.curves), len(trial.frames))
 
     def fail(self, error: Exception) -> None:
         """Stop, and show what went wrong."""

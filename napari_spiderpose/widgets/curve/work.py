@@ -1,6 +1,7 @@
 """Finding, tracking and saving a limb, and what the main widget needs of all that."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -82,6 +83,9 @@ class LimbWork:
     def stop(self) -> None:
         """Stop the work and let go of the viewer. This is safe while Qt destroys the window."""
         self.session.close()
+        self.drawing.space.toggled.disconnect()
+        with suppress(RuntimeError):  # As Python exits, Qt may have deleted the timers already.
+            self.drawing.canvas_settled.stop()
         self._viewer.dims.events.point.disconnect(self._on_frame)
 
     def _on_frame(self) -> None:
