@@ -29,7 +29,7 @@ class Backlog:
     """
 
     def __init__(self, frames: range) -> None:
-        self._unvisited = set(frames)
+        self._unvisited, self._is_long = set(frames), len(frames) > 2 * _BLOCK_FRAMES
         self._records: dict[int, Record] = {}
         self._waiting: set[int] = set()
         self._block: _Block | None = None
@@ -37,7 +37,10 @@ class Backlog:
     @property
     def is_full(self) -> bool:
         """Whether it is time to `close_block`."""
-        return len(self._waiting) >= _BLOCK_FRAMES
+        held, left = len(self._waiting), len(self._unvisited)
+        # Blocks shrink towards the end of a long clip, because the user waits for the last ones.
+        tapers = self._is_long and held >= max(left, _BLOCK_FRAMES / 3) and 5 * left > held
+        return held >= _BLOCK_FRAMES or tapers
 
     @property
     def will_fill(self) -> bool:

@@ -17,7 +17,7 @@ from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pull
 
 # How far a refitted leg may stray from the example that it started as.
 _STRAY_RAD = 0.15
-_SAME = 0.02
+_SAME, _SAME_AIM = 0.02, 0.04
 # Knees do cross now and then, and here footsteps and habits can tell that from a swap.
 _ORDER = 0.3
 # Neighbouring pixels repeat one another's errors, so their energy is worth less than its nats.
@@ -29,18 +29,23 @@ _DONORS = np.array([-6, -3, -1, 1, 3, 6])
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Candidates with their nodes (K, N, 3), and their costs alone (K,) and in twos (K, K)."""
+    """Candidates with their nodes (K, N, 3), and their costs alone (K,) and in twos (K, K).
+
+    `aims` (guesses, legs, 3) are the places to which the tips were sent, to make them.
+    """
 
     candidates: Candidates
     nodes: np.ndarray
     alone: np.ndarray
     paired: np.ndarray
+    aims: np.ndarray
 
     @classmethod
     def as_it_is(cls, run: Run, t: int, legs: np.ndarray) -> "Options":
         """Offer no choice."""
-        zeros = np.zeros((len(legs), len(legs)))
-        return cls(Candidates(legs, run.angles[t, legs]), run.nodes[t, legs], zeros[0], zeros)
+        zeros, aims = np.zeros((len(legs), len(legs))), np.zeros((0, len(legs), 3))
+        present = Candidates(legs, run.angles[t, legs])
+        return cls(present, run.nodes[t, legs], zeros[0], zeros, aims)
 
 
 def guessed_tips(run: Run, t: int, legs: np.ndarray, echoes: np.ndarray) -> np.ndarray:
@@ -68,6 +73,17 @@ def donor_frames(novelty: np.ndarray, t: int) -> list[int]:
     return sorted(set(np.abs(clock - wanted[:, None]).argmin(axis=1).tolist()) - {t})
 
 
+def _with_news(tried: np.ndarray, tips: np.ndarray, leg_length: float) -> list[int]:
+    """List the guesses that send some leg where no earlier one did."""
+    aims = np.concatenate([tried, tips])
+    is_far = np.linalg.norm(tips[:, None] - aims, axis=-1) > _SAME_AIM * leg_length
+    kept = list(range(len(tried)))
+    for guess, far in enumerate(is_far):
+        if far[kept].all(axis=0).any():
+            kept.append(len(tried) + guess)
+    return [aim - len(tried) for aim in kept[len(tried) :]]
+
+
 class SideEnergy:
     """One side's legs beside the rest of the body, which stays as it is."""
 
@@ -83,17 +99,25 @@ class SideEnergy:
             for level in (view.wide, view.coarse)
         }
 
-    def aimed(
-        self, tips: np.ndarray, habits: Mapping[int, Habit], donors: Sequence[int]
-    ) -> Candidates:
-        """Bring the legs to each guess (guesses, legs, 3), and let them settle there together.
+    def widened(
+        self, known: Options, tips: np.ndarray, habits: Mapping[int, Habit], donors: Sequence[int]
+    ) -> Options:
+        """Add the first pass's spares, and legs that are sent to guesses (guesses, legs, 3).
 
         The legs of the `donors`, which are other frames, are tried too, in their own shapes.
         """
-        run, legs = self._run, self._legs
-        seeds = np.concatenate([self._seeds(tips, habits), *(run.angles[u, legs] for u in donors)])
+        run, legs, spare = self._run, self._legs, self._run.records[self._t].spare
+        seeds = np.concatenate([self._seeds(tips, habits), run.angles[list(donors)][:, legs]])
         tips = np.concatenate([tips, run.nodes[list(donors)][:, legs, -1]])
-        animal, which = self._animal, np.tile(legs, len(tips))
+        new = _with_news(known.aims[..., : run.axes], tips[..., : run.axes], run.animal.leg_length)
+        groups = [known.candidates, spare.take(np.isin(spare.chain, legs))]
+        if new:
+            groups.insert(1, self._aimed(tips[new], np.concatenate(seeds[new])))
+        return self._judged(Candidates.joined(groups), np.concatenate([known.aims, tips[new]]))
+
+    def _aimed(self, tips: np.ndarray, seeds: np.ndarray) -> Candidates:
+        """Bring the legs to each guess, and let them settle there together."""
+        animal, which = self._animal, np.tile(self._legs, len(tips))
         prior = self._rest.take(which).also_near(seeds, _STRAY_RAD)
         stiffness = np.array([1, 1, float(self._run.axes == 3)]) / animal.leg_length**2
         firm, loose = (
@@ -110,7 +134,7 @@ class SideEnergy:
             pose = Problem(chains, [*terms, *pulls], prior, TRUNK_FIXED).descend(pose, steps)
         return Candidates(which, pose.angles)
 
-    def judged(self, candidates: Candidates) -> Options:
+    def _judged(self, candidates: Candidates, aims: np.ndarray) -> Options:
         """Give the energies of the candidates that differ."""
         animal, which = self._animal, candidates.chain
         chains, pose = animal.chains.take(which), Pose(self._pose.trunk, candidates.angles)
@@ -131,7 +155,7 @@ class SideEnergy:
             *(_USUAL_CROSSING_RAD, _WORST_CROSSING_RAD),
         )
         costs = _PIXEL_WORTH * alone[kept], _PIXEL_WORTH * paired + crossing
-        return Options(candidates.take(kept), nodes[..., :3], *costs)
+        return Options(candidates.take(kept), nodes[..., :3], *costs, aims)
 
     def _seeds(self, tips: np.ndarray, habits: Mapping[int, Habit]) -> np.ndarray:
         local = self._run.local(self._t, self._legs, tips.swapaxes(0, 1))
@@ -139,7 +163,7 @@ class SideEnergy:
         for i, leg in enumerate(self._legs.tolist()):
             if leg in habits:
                 seeds[:, i] = habits[leg].examples(self._t, local[i])
-        return seeds.reshape(-1, seeds.shape[-1])
+        return seeds
 
     def _pixels(self, name: str, group: int) -> list[Term]:
         levels = (getattr(view, name) for view in self._seen)

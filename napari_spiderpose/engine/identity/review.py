@@ -18,7 +18,6 @@ from napari_spiderpose.engine.identity.refine import refine
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.identity.suspicion import certainties, suspects
 from napari_spiderpose.engine.posecut import body_problem
-from napari_spiderpose.engine.proposals import Candidates
 from napari_spiderpose.engine.sweep import Step
 from napari_spiderpose.engine.terms import AnglePrior
 
@@ -66,12 +65,9 @@ def _decide_legs(run: Run, report: Callable[[float], None]) -> np.ndarray:
 def _more_options(
     run: Run, t: int, legs: np.ndarray, known: Options, expected: Expectations, rest: AnglePrior
 ) -> Options:
-    record = run.records[t]
-    energy = SideEnergy(run, t, legs, record.seen(), rest)
+    energy = SideEnergy(run, t, legs, run.records[t].seen(), rest)
     tips = guessed_tips(run, t, legs, expected.echoes)
-    aimed = energy.aimed(tips, expected.habits, donor_frames(expected.novelty, t))
-    spare = record.spare.take(np.isin(record.spare.chain, legs))
-    return energy.judged(Candidates.joined([known.candidates, aimed, spare]))
+    return energy.widened(known, tips, expected.habits, donor_frames(expected.novelty, t))
 
 
 def _adopt(
