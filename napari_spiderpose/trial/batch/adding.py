@@ -53,8 +53,8 @@ def add_to_table(
         "px_per_mm": settings.px_per_mm,
         "calibration": settings.calibration and _seen_from(table, Path(settings.calibration)),
         "body": settings.body if is_builtin else _seen_from(table, Path(settings.body)),
-        "animal": animal or (earlier and earlier.animal),
-        "mass_g": mass_g or (earlier and earlier.mass_g),
+        "animal": animal or (earlier.animal if earlier else None),
+        "mass_g": mass_g or (earlier.mass_g if earlier else None),
         "start_frame": start,
         "stop_frame": stop,
         "missing_legs": " ".join(settings.missing_legs),
@@ -62,7 +62,7 @@ def add_to_table(
         "settings": _stored_settings(table, name, settings),
     }
     row = {column: value or "" for column, value in cells.items()}
-    set_rows(table, ["video"], [(earlier and earlier.line, row)])
+    set_rows(table, ["video"], [(earlier.line if earlier else None, row)])
     return len(entries) + (earlier is None)
 
 

@@ -1,7 +1,7 @@
 """Handing jobs to a cluster, and following them to their ends."""
 
 import queue
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
@@ -41,7 +41,7 @@ class Dispatch:
         self.stage = WAITING
         client.subscribe_topic(order.token, self._news.put)
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, str | None]]:
+    def run(self, jobs: Sequence[Job]) -> Generator[tuple[Job, str | None], None, None]:
         """Yield each job as it ends, with the cause if it failed. `tick` may raise to stop all."""
         try:
             suspects = []
@@ -58,7 +58,8 @@ class Dispatch:
 
     def _round(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, str | None]]:
         futures = self._client.map(work, jobs, order=self._order, pure=False)
-        self._pending, ended = dict(zip(futures, jobs, strict=True)), set()
+        self._pending = dict(zip(futures, jobs, strict=True))
+        ended: set[str] = set()
         for future in futures:
             future.add_done_callback(self._ended.put)
         while self._pending:

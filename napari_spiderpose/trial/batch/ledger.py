@@ -17,5 +17,6 @@ def update_ledger(path: Path, entries: Iterable[Entry], fates: Mapping[str, Cell
         row = earlier.get(entry.name.casefold())
         facts: Cells = {"animal": entry.animal, "mass_g": entry.mass_g or ""}
         given = {column: value for column, value in facts.items() if value or row is None}
-        changes.append((row and row.line, {"name": entry.name, **given, **fates[entry.name]}))
+        line = row.line if row else None
+        changes.append((line, {"name": entry.name, **given, **fates[entry.name]}))
     set_rows(path, ["name"], changes)

@@ -122,7 +122,7 @@ class Batch:
 
     def tally(self) -> str:
         """Count the trials by what has become of them."""
-        counts = Counter(outcome.status for outcome in self.outcomes.values())
+        counts = Counter[str](outcome.status for outcome in self.outcomes.values())
         words = {"done": "done", "skipped": "done before", "waiting": "to do", "failed": "failed"}
         parts = [f"{counts[status]} {word}" for status, word in words.items() if counts[status]]
         tally = f"{len(self.outcomes)} trial{'s' * (len(self.outcomes) > 1)}: {', '.join(parts)}."
