@@ -158,10 +158,10 @@ def _distance(one: np.ndarray, other: np.ndarray) -> float:
 
 def _wholly_arrived(tracks: Tracks, parts: Parts) -> np.ndarray:
     """Leave out the frames in which the trunk is entering or leaving: trackers guess there."""
-    present = tracks.present
-    whole = present[:, [tracks.keypoints.index(name) for name in parts.axis]].all(axis=1)
+    front, back = (tracks.present[:, tracks.keypoints.index(name)] for name in parts.axis)
+    whole = front & back
     arrived = np.zeros_like(whole)
-    for start, stop in runs_of(present.any(axis=1)):
+    for start, stop in runs_of(tracks.present.sum(axis=1) > 0):
         if len(frames := start + np.flatnonzero(whole[start:stop])):
             arrived[frames[0] : frames[-1] + 1] = True
     return arrived

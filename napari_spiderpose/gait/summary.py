@@ -50,8 +50,7 @@ def summarise_gait(analysis: Analysis, name: str, body: str | None) -> GaitRecor
         px_per_mm=tracks.px_per_mm,
         length_unit=units.length,
         time_unit=units.time,
-        **{key: means.get(m) for key, m in _WITH_UNITS.items() if units.is_physical(m)},
-        **_derived(analysis, means),
+        **_main_measures(analysis, means),
         body_length_mm=subject.body_length if in_mm else None,
         leg_length_mm=subject.leg_length if in_mm else None,
         phase_lags={pair: phase.mean for pair, phase in phases.items()},
@@ -128,14 +127,14 @@ def _measures(analysis: Analysis, in_step: list[str]) -> dict[str, Spread]:
     return {measure: spread for measure, spread in spreads.items() if spread}
 
 
-def _derived(analysis: Analysis, means: dict[str, float]) -> dict[str, Any]:
-    derived = {}
+def _main_measures(analysis: Analysis, means: dict[str, float]) -> dict[str, Any]:
+    main = {key: means.get(m) for key, m in _WITH_UNITS.items() if analysis.units.is_physical(m)}
     if "speed" in means and analysis.units.fps:
-        derived["speed_body_lengths_s"] = means["speed"] / analysis.subject.body_length
+        main["speed_body_lengths_s"] = means["speed"] / analysis.subject.body_length
     if "duty_factor" in means:
         n_legs = 2 * analysis.subject.parts.n_pairs
-        derived["longitudinal_stability_margin"] = longitudinal_margin(means["duty_factor"], n_legs)
-    return derived
+        main["longitudinal_stability_margin"] = longitudinal_margin(means["duty_factor"], n_legs)
+    return main
 
 
 def _phase(analysis: Analysis, first: str | None, second: str) -> PhaseLag | None:
@@ -164,6 +163,9 @@ def _leg(analysis: Analysis, leg: str, reference: str | None) -> LegRecord:
     places = {f"{e}_position": at(foot, strides[e].to_numpy()) for e in ("touchdown", "liftoff")}
     if f"{leg}_base" in motion.points:
         places["base_position"] = motion.from_trunk(motion.points[f"{leg}_base"], middle)[frames]
+    usual: dict[str, Any] = {
+        key: tuple(p[known(p)].mean(axis=0)) for key, p in places.items() if known(p).any()
+    }
     spreads = {joint: _spread(angle[frames]) for joint, angle in motion.angles_of(leg).items()}
     phase = _phase(analysis, reference, leg)
     return LegRecord(
@@ -171,7 +173,7 @@ def _leg(analysis: Analysis, leg: str, reference: str | None) -> LegRecord:
         length=analysis.subject.leg_lengths[leg],
         phase=phase.mean if phase else None,
         **{measure: analysis.units.convert(measure, mean) for measure, mean in means.items()},
-        **{key: tuple(p[known(p)].mean(axis=0)) for key, p in places.items() if known(p).any()},
+        **usual,
         touchdowns=tuple(falls.touchdowns.round(3)),
         liftoffs=tuple(falls.liftoffs.round(3)),
         joints={
@@ -189,7 +191,7 @@ def _quality(analysis: Analysis) -> dict[str, float]:
     filled = np.column_stack([known(subject.points[foot])[in_view] for foot in feet])
     margins = analysis.support_margin[analysis.choice.frames & known(analysis.support_margin)]
     return {
-        "frames": len(in_view),
+        "frames": len(tracks.positions),
         "frames_tracked": in_view.sum(),
         "feet_missing_share": np.mean(~present),
         "feet_doubtful_share": np.mean(present & ~measured),

@@ -79,7 +79,9 @@ def ends_of(swing: Swing, easing: float) -> tuple[float, float]:
     for start, stop in runs_of(flight | swing.raised):
         aloft[start:stop] = flight[start:stop].any()
     middle = swing.middle
-    first, last = swing.frames[aloft][[0, -1]] if aloft.any() else (middle + 0.5, middle - 0.5)
+    first, last = middle + 0.5, middle - 0.5
+    if aloft.any():
+        first, last = swing.frames[aloft][[0, -1]]
     # In the frame beyond those, the foot is all but at rest, which bounds what the fit may say.
     unseen = betaincinv(easing, easing, swing.at_rest)
     slack = 1 + (last - first + 1) * unseen / (1 - 2 * unseen)

@@ -115,13 +115,12 @@ def _path_panels(analysis: Analysis) -> tuple[Figure, dict[Any, Axes]]:
         np.ptp(centre, axis=0) if len(centre) else np.zeros(2)
     )
     others = ["above", "side"][: 1 + analysis.tracks.is_3d]
+    rows: list[Any] = [["floor", other] for other in others]
+    inches, heights = 4.2, [3, 1][: len(rows)]
     if width > 2.5 * height:
-        figure = new_figure(5.2)
-        return figure, figure.subplot_mosaic(
-            [["floor"] * len(others), others], height_ratios=[2, 3]
-        )  # type: ignore[arg-type]
-    figure, rows = new_figure(4.2), [["floor", other] for other in others]
-    return figure, figure.subplot_mosaic(rows, height_ratios=[3, 1][: len(rows)])  # type: ignore[arg-type]
+        rows, inches, heights = [["floor"] * len(others), others], 5.2, [2, 3]
+    figure = new_figure(inches)
+    return figure, figure.subplot_mosaic(rows, height_ratios=heights)
 
 
 def foot_paths(analysis: Analysis, colours: Colours) -> Chart:
