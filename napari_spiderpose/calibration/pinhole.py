@@ -5,10 +5,17 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 _CUBE = np.stack(np.meshgrid(*[[-1.0, 0.0, 1.0]] * 3), axis=-1).reshape(-1, 3)
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-9)
+
+
+def rotation_vector(turn: np.ndarray) -> np.ndarray:
+    """Give a rotation matrix as axis times angle."""
+    # Slow to import, but OpenCV's is inexact near a half turn, as a camera overhead makes.
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_matrix(turn).as_rotvec()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +47,7 @@ class PinholeCamera:
     @cached_property
     def world_to_camera(self) -> np.ndarray:
         """The rotation as a matrix."""
-        return Rotation.from_rotvec(np.array(self.rotation, float)).as_matrix()
+        return cv2.Rodrigues(np.array(self.rotation, float))[0]
 
     @property
     def centre(self) -> np.ndarray:
@@ -51,8 +58,7 @@ class PinholeCamera:
         """Give the same camera for a world to which a 4×4 rigid motion takes the present one."""
         turn = self.world_to_camera @ motion[:3, :3].T
         translation = self.translation - turn @ motion[:3, 3]
-        rotation = Rotation.from_matrix(turn).as_rotvec()
-        return replace(self, rotation=rotation, translation=translation)
+        return replace(self, rotation=rotation_vector(turn), translation=translation)
 
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """Give the pixels (..., 2) at which points (..., 3) appear."""

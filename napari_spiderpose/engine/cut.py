@@ -6,6 +6,8 @@ import numpy as np
 from napari_spiderpose.core.compiling import kernel
 from napari_spiderpose.engine.evidence import Evidence
 
+_DX, _DY = np.array([[1, 0, -1, 0], [0, 1, 0, -1]])
+
 
 class DynamicCut:
     """Minimises likelihood + shape + contrast + Ising over the labels of one window.
@@ -51,50 +53,71 @@ def _undecided_graph(
     evidence: Evidence, shape_cap: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """List the undecided pixels, their odds with decided neighbours folded in, and their edges."""
-    log_odds, contrast, ising = evidence.log_odds, evidence.contrast, evidence.ising
-    most = np.float32(shape_cap + 4 * (ising + contrast.max()))
+    log_odds, contrast, ising = evidence.log_odds, float(evidence.contrast), float(evidence.ising)
+    most = np.float32(shape_cap + 4 * (ising + contrast))
     pixels = np.flatnonzero((log_odds <= most) & (log_odds >= -most))
-    odds, costs = np.empty(len(pixels)), np.empty(2 * len(pixels))
-    ends = np.empty((len(costs), 2), np.int64)
-    n, n_edges = _connect(log_odds, contrast, ising, shape_cap, pixels, odds, ends, costs)
+    odds, costs, sides = (
+        np.empty(len(pixels)),
+        np.empty(2 * len(pixels)),
+        np.empty((len(pixels), 4)),
+    )
+    ends, rate = np.empty((len(costs), 2), np.int64), 0.5 / evidence.mean_squared_step
+    n = _narrow(log_odds, evidence.difference, rate, contrast, ising, shape_cap, pixels, sides)
+    n_edges = _connect(log_odds, pixels[:n], sides, odds, ends, costs)
     return pixels[:n], odds[:n], ends[:n_edges], costs[:n_edges]
+
+
+@kernel
+def _narrow(
+    log_odds: np.ndarray,
+    difference: np.ndarray,
+    rate: float,
+    contrast: float,
+    ising: float,
+    shape_cap: float,
+    pixels: np.ndarray,
+    sides: np.ndarray,
+) -> int:
+    """Keep the `pixels` that are undecided first, cost cutting their `sides`, and count them."""
+    (rows, columns), n = log_odds.shape, 0
+    for pixel in pixels:
+        y, x, sway = pixel // columns, pixel % columns, shape_cap
+        for side in range(4):
+            v, u = min(max(y + _DY[side], 0), rows - 1), min(max(x + _DX[side], 0), columns - 1)
+            step = difference[v, u] - difference[y, x]
+            sides[n, side] = ising + contrast * np.exp(-min(rate * step * step, 20.0))
+            sway += sides[n, side]
+        pixels[n] = pixel
+        n += abs(log_odds[y, x]) <= sway
+    return n
 
 
 @kernel
 def _connect(
     log_odds: np.ndarray,
-    contrast: np.ndarray,
-    ising: float,
-    shape_cap: float,
     pixels: np.ndarray,
+    sides: np.ndarray,
     odds: np.ndarray,
     ends: np.ndarray,
     costs: np.ndarray,
-) -> tuple[int, int]:
-    """Narrow `pixels` down to the undecided ones, join those, and count nodes and edges."""
-    rows, columns = log_odds.shape
-    n = n_edges = 0
-    for pixel in pixels:
-        y, x = pixel // columns, pixel % columns
-        sway = shape_cap + 4 * ising + contrast[0, y, x] + contrast[1, y, x]
-        sway += contrast[0, y, max(x - 1, 0)] + contrast[1, max(y - 1, 0), x]
-        if abs(log_odds[y, x]) <= sway:
-            pixels[n], odds[n] = pixel, log_odds[y, x]
-            n += 1
-    for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+) -> int:
+    """Join the undecided pixels, and count the edges."""
+    (rows, columns), n, n_edges = log_odds.shape, len(pixels), 0
+    for node in range(n):
+        odds[node] = log_odds[pixels[node] // columns, pixels[node] % columns]
+    for side in range(4):
         # The pixels are in order, and so are their neighbours in any one direction.
         other = 0
         for node in range(n):
-            y, x = pixels[node] // columns, pixels[node] % columns
-            v, u = y + dy, x + dx
+            v, u = pixels[node] // columns + _DY[side], pixels[node] % columns + _DX[side]
             if not (0 <= v < rows and 0 <= u < columns):
                 continue
             while other < n - 1 and pixels[other] < v * columns + u:
                 other += 1
-            cost = ising + contrast[abs(dy), min(v, y), min(u, x)]
+            cost = sides[node, side]
             if pixels[other] != v * columns + u:
                 odds[node] += cost if log_odds[v, u] > 0 else -cost
             elif other > node:
                 ends[n_edges, 0], ends[n_edges, 1], costs[n_edges] = node, other, cost
                 n_edges += 1
-    return n, n_edges
+    return n_edges

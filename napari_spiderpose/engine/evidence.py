@@ -1,6 +1,7 @@
 """The terms of the energy that depend on the picture alone, in a window around the animal."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -33,8 +34,8 @@ class Evidence:
     log_odds
         The likelihood term: the cost of background less the cost of animal.
     contrast
-        Shape (2, rows, columns): the cost of cutting between a pixel and the one to its right,
-        and the one below.
+        The cost of cutting between two neighbours that look alike. Across a step g it falls by
+        exp(-g² / 2 `mean_squared_step`).
     ising
         The further cost of any such cut.
     """
@@ -44,8 +45,21 @@ class Evidence:
     difference: np.ndarray
     coverage: np.ndarray
     log_odds: np.ndarray
-    contrast: np.ndarray
+    contrast: float
     ising: float
+
+    @cached_property
+    def mean_squared_step(self) -> float:
+        """Between neighbours, in `difference`."""
+        levels = self.difference
+        pairs = (levels[:, 1:], levels[:, :-1]), (levels[1:], levels[:-1])
+        return max(sum(cv2.norm(*pair, cv2.NORM_L2SQR) for pair in pairs) / (2 * levels.size), 1e-8)
+
+    def contrast_costs(self) -> np.ndarray:
+        """Cost (2, rows, columns) cutting each pixel from the next on its right, and below."""
+        levels = self.difference
+        steps = np.diff(levels, append=levels[:, -1:]), np.diff(levels, axis=0, append=levels[-1:])
+        return self.contrast * np.exp(-np.square(steps) / (2 * self.mean_squared_step))
 
     @property
     def from_frame(self) -> np.ndarray:
@@ -70,12 +84,11 @@ def gather_evidence(
     if binning > 1:
         doubt, top, left = binned(doubt[box], binning), 0, 0
     least = least_level(difference, leg_px / binning)
-    maps = np.empty((4, *difference.shape), np.float32)
-    coverage, log_odds, contrast = maps[0], maps[1], maps[2:]
+    coverage, log_odds = np.empty((2, *difference.shape), np.float32)
     rise = difference
     if look.deepest_shade > _SLIGHT_SHADE * look.faintest_leg:
         shade = cv2.min(broad_level(least, leg_px / binning), round(255 * look.deepest_shade))
-        rise = contrast[0]  # Its room is free until the last step.
+        rise = np.empty_like(difference)
         _above_shade(difference.ravel(), shade.ravel(), rise.ravel())
     # Thin, pale and blurred legs never reach the animal's full contrast. Judged against their own
     # ridge, their outline still falls at half height.
@@ -83,14 +96,13 @@ def gather_evidence(
     limits = np.array([look.faintest_leg, 255 * look.palest_part, weights.likelihood], np.float32)
     _weigh(rise, least, doubt, top, left, limits, coverage, log_odds)
     noise = doubt[top : top + len(least) : 8, left : left + least.shape[1] : 8]
-    _sameness(difference, 0.6 * weights.contrast, contrast)
     return Evidence(
         corner=view.footage.origin + [box[1].start, box[0].start],
         binning=binning,
         difference=difference,
         coverage=coverage,
         log_odds=log_odds,
-        contrast=contrast,
+        contrast=0.6 * weights.contrast,
         ising=weights.ising * min(max(8 * middle(noise), 0.1), 0.6),
     )
 
@@ -142,25 +154,3 @@ def _weigh(
             sharpness = min(clarity * clarity, np.float32(2 * _MOST_LOG_ODDS))
             covered[x] = min(max(share, zero), one)
             height[x] = weight * sharpness * (share - half)
-
-
-def _sameness(difference: np.ndarray, weight: float, costs: np.ndarray) -> None:
-    """Cost each step g between neighbours `weight` exp(-g² / 2σ²), σ² being the mean of g²."""
-    pairs = (difference[:, 1:], difference[:, :-1]), (difference[1:], difference[:-1])
-    variance = sum(cv2.norm(*pair, cv2.NORM_L2SQR) for pair in pairs) / costs.size
-    flat, rate = difference.ravel(), np.float32(0.5 / max(variance, 1e-8))
-    for step, cost in zip((1, difference.shape[1]), costs, strict=True):
-        _bell(flat[step:], flat, rate, np.float32(weight), cost.ravel())
-    costs[0, :, -1] = costs[1, -1] = weight
-
-
-@kernel
-def _bell(
-    ahead: np.ndarray, behind: np.ndarray, rate: np.float32, height: np.float32, costs: np.ndarray
-) -> None:
-    """Give about `height` exp(-`rate` g²), in arithmetic that the compiler vectorises."""
-    for i in range(len(ahead)):
-        step = ahead[i] - behind[i]
-        x = min(rate * step * step, np.float32(20)) * np.float32(0.25)
-        root = np.float32(1) + x * (np.float32(1) + x * (np.float32(0.5) + x * np.float32(0.19)))
-        costs[i] = height / (root * root * root * root)

@@ -51,8 +51,17 @@ def write_points(path: Path, table: pd.DataFrame) -> None:
             # Tables cannot have several levels of both rows and columns, as labels do.
             layout = "table" if table.index.nlevels == 1 else "fixed"
             table.to_hdf(draft, key="df_with_missing", mode="w", format=layout)
+        elif isinstance(table.index, pd.RangeIndex):
+            draft.write_bytes(_frames_as_csv(table).encode())
         else:
             table.to_csv(draft, na_rep="NaN", float_format="%.3f", lineterminator="\n")
+
+
+def _frames_as_csv(table: pd.DataFrame) -> str:
+    """Format a row at a time. pandas goes cell by cell, and takes ten times as long."""
+    row = "%d" + ",%.3f" * table.shape[1] + "\n"
+    rows = "".join(row % values for values in table.itertuples(name=None))
+    return table.iloc[:0].to_csv(lineterminator="\n") + rows.replace("nan", "NaN")
 
 
 def read_pose2d(path: Path) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:

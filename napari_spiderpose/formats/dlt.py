@@ -18,9 +18,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy.linalg import rq
-from scipy.spatial.transform import Rotation
 
-from napari_spiderpose.calibration.pinhole import PinholeCamera
+from napari_spiderpose.calibration.pinhole import PinholeCamera, rotation_vector
 from napari_spiderpose.calibration.rig import Calibration
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.text import read_text
@@ -84,7 +83,7 @@ def _decompose(name: str, projection: np.ndarray) -> PinholeCamera:
     signs[0] *= np.sign(np.linalg.det(projection[:, :3]))  # A mirror's x focal length is negative.
     upper, rotation = upper * signs, signs[:, None] * rotation
     translation = np.linalg.solve(upper, projection[:, 3])
-    turn = Rotation.from_matrix(rotation).as_rotvec()
+    turn = rotation_vector(rotation)
     return PinholeCamera(name, UNKNOWN_SIZE, upper / upper[2, 2], np.zeros(5), turn, translation)
 
 

@@ -50,7 +50,7 @@ def term_pictures(seen: Observation, ready: Preparation, pose: Pose) -> dict[str
     shape = seen.shape_term(ready.animal.chains, pose, slice(None))
     return {
         "likelihood": evidence.log_odds,
-        "contrast": evidence.contrast.min(axis=0),
+        "contrast": evidence.contrast_costs().min(axis=0),
         "ising": evidence.ising * (grown(seen.mask, 3) & grown(~seen.mask, 3)),
         "shape": shape.reshape(seen.mask.shape),
     }

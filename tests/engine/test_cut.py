@@ -12,12 +12,12 @@ EVERY_LABELLING = np.reshape(list(itertools.product([False, True], repeat=12)), 
 
 def random_evidence(rng):
     odds = rng.normal(0, 5, SHAPE).astype(np.float32)
-    contrast = rng.uniform(0, 1.5, (2, *SHAPE)).astype(np.float32)
-    return Evidence(np.zeros(2), 1, odds, odds, odds, contrast, rng.uniform(0, 1))
+    difference = rng.random(SHAPE, np.float32)
+    return Evidence(np.zeros(2), 1, difference, odds, odds, rng.uniform(0, 1.5), rng.uniform(0, 1))
 
 
 def energy(labels, evidence, shape_odds):
-    right, below = evidence.contrast + evidence.ising
+    right, below = evidence.contrast_costs() + evidence.ising
     return (
         -np.sum(labels * (evidence.log_odds + shape_odds), axis=(-2, -1))
         + np.sum(np.diff(labels, axis=-1) * right[:, :-1], axis=(-2, -1))
@@ -38,6 +38,6 @@ def test_each_cut_in_a_series_is_the_minimum_of_all_four_terms(seed):
 
 def test_pixels_beyond_doubt_need_no_graph():
     odds = np.float32([[50, -50], [-50, 50]])
-    cut = DynamicCut(Evidence(np.zeros(2), 1, odds, odds, odds, np.ones((2, 2, 2), "f"), 0.5), CAP)
+    cut = DynamicCut(Evidence(np.zeros(2), 1, odds, odds, odds, 1.0, 0.5), CAP)
     assert len(cut.pixels) == 0
     np.testing.assert_array_equal(cut.solve(), odds > 0)
