@@ -33,11 +33,14 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     unseen_shade = min(Look.deepest_shade * palest**2, 3 * shade + 0.03)
     deepest_shade = min(max(1.2 * shade, unseen_shade), 0.6 * palest)
     palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
-    shading = float(np.median([_shading(seen, animal, pose) for seen, pose in fits]))
+    shadings = np.array([_shading(seen, animal, pose) for seen, pose in fits])
+    shading = float(np.median(shadings))
+    # The poses must agree on which end is the head, or it would only be a guess made firm.
+    is_agreed = view.look.profile or (len(animal.wings) and np.mean(shadings * shading > 0) > 0.75)
     fullness = [_fullness(seen, animal, pose) for seen, pose in fits]
     return replace(
         view.look,
-        shading=shading if view.look.profile and abs(shading) > _LEAST_SHADING else 0.0,
+        shading=shading if is_agreed and abs(shading) > _LEAST_SHADING else 0.0,
         fullness=float(np.median(fullness)) if len(animal.wings) else 0.0,
         faintest_leg=max(faintest_leg, 0.05),
         deepest_shade=max(deepest_shade, 0.0),

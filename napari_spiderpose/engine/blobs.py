@@ -97,6 +97,17 @@ class Blob:
         """Whether it could be an animal rather than dirt or a line."""
         return self.protrusions >= MIN_PROTRUSIONS
 
+    def part(self, kept: np.ndarray) -> "Blob":
+        """Keep those of its `points` that are marked."""
+        xy = self.points[kept] - self.corner
+        mask = np.zeros_like(self.mask)
+        mask[xy[:, 1], xy[:, 0]] = 1
+        (x0, y0), (x1, y1) = xy.min(axis=0), xy.max(axis=0) + 1
+        box = np.s_[y0:y1, x0:x1]
+        return Blob(
+            mask[box].copy(), self.difference[box], self.corner + [x0, y0], self.touches_border
+        )
+
     def distance_from(self, xy: np.ndarray) -> float:
         """Measure the gap to a point."""
         return float(np.linalg.norm(self.points - xy, axis=1).min())

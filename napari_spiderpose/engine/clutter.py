@@ -19,7 +19,9 @@ def foreign_parts(
     """
     trunk_xy = discs[0, [0, -1], :2].mean(axis=0)
     trunk_reach_px = max(animal.chains.length[animal.core].sum() / animal.leg_length, 0.5) * leg_px
-    side = 2 * round(_THICKEST * discs[animal.legs, :, 2].max()) + 1
+    radii = discs[..., 2]
+    # However stout the legs, a trunk like ours is foreign.
+    side = 2 * round(min(_THICKEST * radii[animal.legs].max(), 0.55 * radii[animal.core].max())) + 1
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(side, 7),) * 2)
     # Eroding by the square within the disc is many times quicker, and mostly leaves nothing.
     for shape in (np.ones((2 * int(0.7 * (len(disc) // 2)) + 1,) * 2, np.uint8), disc):

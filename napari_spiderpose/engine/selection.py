@@ -85,8 +85,9 @@ def disorder(animal: Individual, chain: np.ndarray, nodes: np.ndarray, pose: Pos
 
 def trespass(animal: Individual, chain: np.ndarray, nodes: np.ndarray, pose: Pose) -> np.ndarray:
     """Cost each leg for ending well beyond the midline, where a hidden one might find a spare."""
-    leftwards = (nodes[:, -1, :3] - pose.trunk[:3]) @ trunk_rotation(pose.trunk)[:, 1]
-    beyond = -animal.chains.side[chain] * leftwards / animal.leg_length - 0.1
+    x, y, _ = ((nodes[:, -1, :3] - pose.trunk[:3]) @ trunk_rotation(pose.trunk)).T
+    # Ahead of the trunk, legs do cross over in a turn.
+    beyond = (-animal.chains.side[chain] * y - 0.35 * np.maximum(x, 0)) / animal.leg_length - 0.1
     return 1000 * np.maximum(beyond, 0) * (chain <= animal.legs[-1])
 
 

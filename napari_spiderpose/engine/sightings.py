@@ -78,7 +78,7 @@ def company_in(view: View, survey: Survey, marks: Marks) -> Company | None:
         picture = survey.samples[frame] if frame in survey.samples else view.footage.grey(frame)
         near = marks[frame].mean(axis=0) if marks else None
         if (animal := pick_animal(view.background.blobs(picture), near)) is not None:
-            return find_company(survey, view.background, frame, animal)
+            return find_company(survey, view.background, frame, animal, near)
     return None
 
 
@@ -100,7 +100,8 @@ def choose_sightings(
 def _ours(view: View, blobs: list[Blob], frame: int, near: np.ndarray | None) -> Blob | None:
     if near is None and view.company is not None:
         return view.company.ours(blobs, frame)
-    return pick_animal(blobs, near)
+    picked = pick_animal(blobs, near)
+    return view.company.own_part(picked, frame) if picked and view.company else picked
 
 
 def _clear_frames(view: View, survey: Survey, marked: Sequence[int], most: int) -> list[int]:
