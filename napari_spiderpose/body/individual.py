@@ -175,6 +175,8 @@ class Individual:
         girth = self._factor("size", "girth") * np.exp(
             -self._trait("taper") * along + self._trait("bulge") * (0.5 - along**2)
         )
+        # Blur widens a claw more than the rest of a leg, and a fatter tip would be fitted short.
+        girth[-1] = np.sqrt(girth[-1] * self._factor("size"))
         return _limb(pair, SIDES[name[0]], trunk_half * base, stretch, girth)
 
 

@@ -51,7 +51,7 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
 def is_misplaced(seen: Observation, animal: Individual, pose: Pose) -> bool:
     """Tell whether the trunk faces backwards or lies on a wing, as it may after a leap."""
     look = seen.view.look
-    if look.shading and _shading(seen, animal, pose) / look.shading < 0:
+    if look.shading and _shading(seen, animal, pose) / look.shading < -0.25:
         return True
     return bool(look.fullness) and _fullness(seen, animal, pose) < _LEAST_FULL * look.fullness
 
