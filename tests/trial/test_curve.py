@@ -127,6 +127,20 @@ def test_marks_made_after_saving_come_back_and_are_not_lost(tracked, tmp_path):
         curve_folder.saved_trial(tmp_path, tracked.videos)
 
 
+def test_an_arm_on_a_large_body_starts_at_its_outline_and_is_partial_at_the_edge():
+    body = painted(np.array([[0.0, 55], [1, 55]]), (34, 34))
+    masks = [(body | painted(whip(frame), (4, 2)))[:78] for frame in range(0, 12, 2)]
+    trial = trial_of(filmed(masks))
+    trial.track()
+    statuses = CurveResult(trial).measures()["status"]
+    for frame, mask in enumerate(masks):
+        is_cut_off = mask[-1, 45:].any()
+        assert statuses[frame] == ("partial" if is_cut_off else "measured")
+        assert distance(trial.xy(frame, 0), whip(2 * frame)) < 1
+        assert 30 < trial.xy(frame, 0)[0, 0] < 42
+    assert set(statuses) == {"partial", "measured"}
+
+
 def ball(frame):
     return painted(np.array([[30.0, 50], [31, 50]]) + [15 * frame, 0], (14, 14))
 

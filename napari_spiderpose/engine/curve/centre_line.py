@@ -61,6 +61,7 @@ class Ends:
         points = lines.resampled(line[placed[0] : placed[-1] + 1], N_POINTS)
         # A base that runs into its body is still a whole limb.
         is_whole = (in_picture.sum(axis=0) >= needed).all() and placed[-1] == len(line) - 1
+        is_whole &= sum(s is not None and not s.is_cut_off for s in silhouettes) >= needed
         bridged = np.zeros(N_POINTS, bool)
         if needed > 1:
             bridged = is_bridged(self.follower.cameras, points, self._sight(points, silhouettes)[1])

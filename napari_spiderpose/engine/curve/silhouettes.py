@@ -28,12 +28,14 @@ _WIDEST_BREAK = 0.05
 class Silhouette:
     """The limb in a window whose top left is the whole-frame pixel `corner`.
 
-    `hidden` marks where it may go on unseen: beyond the picture, or on its body.
+    `hidden` marks where it may go on unseen: beyond the picture, or on its body. It `is_cut_off`
+    if it touches the picture's edge.
     """
 
     mask: np.ndarray
     hidden: np.ndarray
     corner: np.ndarray
+    is_cut_off: bool = False
 
     @cached_property
     def outline(self) -> np.ndarray:
@@ -104,7 +106,8 @@ def _silhouette(
     corner = corner + footage.origin - _MARGIN_PX
     rows, columns = np.ogrid[: mask.shape[0], : mask.shape[1]]
     beyond = ~footage.shows(columns + corner[0], rows + corner[1])
-    return Silhouette(_without_markings(mask), beyond | np.pad(body, _MARGIN_PX), corner)
+    hidden, is_cut_off = beyond | np.pad(body, _MARGIN_PX), bool((grown(mask, 3) & beyond).any())
+    return Silhouette(_without_markings(mask), hidden, corner, is_cut_off)
 
 
 def _near_limb(picture: np.ndarray, limb: Sighting, near: np.ndarray) -> _Patch | None:

@@ -42,7 +42,9 @@ def shape_table(trial: CurveTrial) -> pd.DataFrame:
 
     def shape(curve: Curve) -> np.ndarray:
         points = _measurable(trial, curve)
-        return np.column_stack([lines.along(points), curvature(points), curve.is_bridged])
+        # Pixels run down the screen and millimetres up, but anticlockwise is positive in both.
+        bends = curvature(points) * (-1 if unit == "px" else 1)
+        return np.column_stack([lines.along(points), bends, curve.is_bridged])
 
     return _per_point(trial, [f"along_{unit}", f"curvature_per_{unit}", "bridged"], shape)
 
