@@ -51,7 +51,7 @@ def test_poses_survive_a_round_trip(tmp_path_factory, values):
     ("old", "new", "message"),
     [
         (TEXT, "", "first three rows"),
-        ("bodyparts", "individuals", "first three rows"),
+        ("bodyparts", "individuals", "no row starts with bodyparts"),
         ("likelihood", "z", "one animal in 2D"),
         ("\n1,", "\n0,", "two rows for frame 0"),
         (",0.500", "", "line 5: there are 3 cells, not the header's 4"),
