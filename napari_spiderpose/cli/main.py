@@ -5,7 +5,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 
 from napari_spiderpose.core.errors import SpiderPoseError
 
@@ -22,8 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("napari-spiderpose"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in _COMMANDS.split():
-        if find_spec(module := f"{__package__}.{name}"):
-            import_module(module).add_command(commands)
+        import_module(f"{__package__}.{name}").add_command(commands)
     options = parser.parse_args(arguments)
     try:
         options.run(options)
