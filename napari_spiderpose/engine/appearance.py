@@ -17,7 +17,9 @@ from napari_spiderpose.engine.view import View
 # In leg lengths from the animal: where its shadows and reflections lie.
 _BESIDE = (0.05, 0.25)
 _LEAST_SHADING = 0.2
-_LIKE_A_LEG = 0.5
+# Ridges beside the animal: as a share of the legs' level, and of the trunk's.
+_LIKE_A_LEG, _MERE_NOISE = 0.5, 0.06
+# As a share of the usual fullness.
 _LEAST_FULL = 0.8
 
 
@@ -29,8 +31,10 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     legs, palest, clutter, shade = np.median(levels, axis=0).tolist()
     # Faint legs are trusted in clean footage, but not where the legs' shadows are as strong.
     faintest_leg = min(max(2.8 * clutter, min(0.25, 0.5 * legs)), 0.6, 0.75 * legs)
-    # Shade is deepest right beside the trunk. Where there is none, a faint smear is a fast leg.
-    unseen_shade = min(Look.deepest_shade * palest**2, 3 * shade + 0.03)
+    # The trunk's shadow lies too close to measure, but other shade and the legs' shadows betray
+    # it. Where there are none, a faint smear is a fast leg.
+    signs = shade + max(clutter - _MERE_NOISE, 0)
+    unseen_shade = min(Look.deepest_shade * palest**2, 3 * signs + 0.03)
     deepest_shade = min(max(1.2 * shade, unseen_shade), 0.6 * palest)
     palest_part = max(0.6 * palest, deepest_shade + 0.25 * palest)
     shadings = np.array([_shading(seen, animal, pose) for seen, pose in fits])
