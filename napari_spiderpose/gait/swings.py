@@ -76,8 +76,8 @@ def ends_of(swing: Swing, easing: float) -> tuple[float, float]:
     """Give the instants of lift-off and touchdown."""
     flight = swing.flight
     aloft = flight.copy()
-    for start, stop in runs_of(flight | swing.raised):
-        aloft[start:stop] = flight[start:stop].any()
+    for run in runs_of(flight | swing.raised):
+        aloft[slice(*run)] = flight[slice(*run)].any()
     middle = swing.middle
     first, last = middle + 0.5, middle - 0.5
     if aloft.any():

@@ -19,6 +19,7 @@ from napari_spiderpose.gait.settings import GaitSettings
 from napari_spiderpose.gait.summary import summarise_gait
 from napari_spiderpose.trial.finished import ANGLES_FILE, FinishedRun, as_finished
 from napari_spiderpose.trial.gait_result import GaitResult, check_vacant
+from napari_spiderpose.video.reader import SUFFIXES as FOOTAGE_SUFFIXES
 
 if TYPE_CHECKING:
     from napari_spiderpose.trial.result import Result
@@ -122,6 +123,11 @@ def _read(
 ) -> _Source:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if path is not None and not path.is_dir():
+        if path.suffix.lower() in FOOTAGE_SUFFIXES:
+            raise SpiderPoseError(
+                f"{path} is footage, not poses. Run `spiderpose track` on it, and give the folder "
+                "that it writes."
+            )
         mapping = Path(names) if isinstance(names, str | os.PathLike) else names
         return _Source(read_pose_file(path, names=mapping, individual=individual), path.stem)
     if names or individual:

@@ -83,3 +83,9 @@ def test_wrong_settings_are_refused_and_write_nothing(poses, tmp_path, capsys, o
     assert gait(poses, "--out", tmp_path / "out", *options.split()) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_video_is_sent_to_be_tracked_first(tmp_path, capsys):
+    (tmp_path / "run.MP4").write_bytes(bytes(64))
+    assert gait(tmp_path / "run.MP4", "--out", tmp_path / "out") == 2
+    assert "spiderpose track" in capsys.readouterr().err

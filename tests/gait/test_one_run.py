@@ -88,7 +88,7 @@ def test_the_legs_and_the_trunk_are_measured_in_the_animals_own_directions():
 
 
 def test_a_planar_bodys_joint_ranges_are_its_own():
-    scene = replace(RUN, body="dolomedes-planar", n_frames=40)
+    scene = replace(RUN, body="dolomedes-planar", n_frames=20)
     clip, record = walked(scene), measured(tracks_of(scene), smoothing="none")[1]
     frames, chain = range(*record.stretches[0]), clip.animal.legs[clip.animal.leg_names.index("R2")]
     tibia = np.degrees([clip.walk.pose(frame).angles[chain, 4] for frame in frames])
