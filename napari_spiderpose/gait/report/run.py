@@ -165,6 +165,11 @@ def _legs(record: GaitRecord, units: Units) -> Table:
     return ["Mean", *record.legs], rows
 
 
+def joint_label(joint: str) -> str:
+    """Name an angle for a reader."""
+    return "Whole leg" if joint == "total" else joint.replace("_", " ").capitalize()
+
+
 def _joints(record: GaitRecord) -> Table:
     rows: list[Row] = []
     for joint in dict.fromkeys(joint for leg in record.legs.values() for joint in leg.joints):
@@ -173,9 +178,7 @@ def _joints(record: GaitRecord) -> Table:
             f"{fixed(e.min, 0)} to {fixed(e.max, 0)}\n({fixed(e.range, 0)})" if e else MISSING
             for e in extents
         ]
-        rows.append(
-            ["Whole leg" if joint == "total" else joint.replace("_", " ").capitalize(), *cells]
-        )
+        rows.append([joint_label(joint), *cells])
     return ["Joint", *record.legs], rows
 
 

@@ -7,6 +7,7 @@ import napari
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
+from napari_spiderpose.gait.report.run import joint_label
 from napari_spiderpose.widgets.analyse.plots import GaitPlots
 from napari_spiderpose.widgets.docking import when_undocked
 from napari_spiderpose.widgets.layers import current_frame, go_to_frame
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from napari_spiderpose.trial.gait_result import GaitResult
 
 _HEIGHT_PX = 200
-_HINT = "Click to go to a frame. Scroll to zoom. Shift-drag to choose frames."
+_HINT = "Click: go. Scroll: zoom. Shift-drag: choose frames."
 
 
 class PlotDock:
@@ -53,7 +54,7 @@ class PlotDock:
         }
         joints = dict.fromkeys(["total", *(joint for leg in legs.values() for joint in leg.joints)])
         _refill(self.legs, groups | {"All legs": list(legs)}, "Legs 2")
-        _refill(self.joint, {joint.replace("_", " ").capitalize(): joint for joint in joints}, "")
+        _refill(self.joint, {joint_label(joint): joint for joint in joints}, "")
         self._dock.show()
         self._draw()
 

@@ -169,7 +169,7 @@ class AnalysePanel:
 
     def _on_saved(self, files: list[Path]) -> None:
         self._saved, self._taken = True, False
-        self.task.say(f"Saved the report and {len(files) - 1} files in {self._folder}.")
+        self.task.say(f"Saved the report and {len(files) - 1} files in {self._folder.name}.")
 
     def _on_report(self) -> None:
         from napari_spiderpose.trial.gait_result import REPORT_FILE
