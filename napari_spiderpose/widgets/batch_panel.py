@@ -37,6 +37,7 @@ class BatchPanel:
     def __init__(self) -> None:
         self.inputs: Callable[[], tuple[Settings, Sequence[Pin]]] = lambda: (Settings(), ())
         self._videos: list[Path] = []
+        self._n_frames = 0
         self.table = path_box(
             "Table", "w", "Tables (*.csv *.xlsx *.tsv *.txt)", "new or existing", "A row a trial."
         )
@@ -66,6 +67,7 @@ class BatchPanel:
         paths = [video.path for video in videos if video.path is not None]
         if (paths := paths if len(paths) == len(videos) else []) != self._videos:
             self._videos, self.name.value = paths, videos[0].name if paths else ""
+        self._n_frames = videos[0].n_frames if videos else 0
         self._refresh()
 
     def close(self) -> None:
@@ -89,12 +91,19 @@ class BatchPanel:
         name, animal = self.name.value.strip(), self.animal.value.strip()
         try:
             count = add_to_table(
-                table, name, self._videos, *self.inputs(), animal=animal, mass_g=self.mass.value
+                table, name, self._videos, *self._to_add(), animal=animal, mass_g=self.mass.value
             )
         except SpiderPoseError as error:
             self.task.say(str(error), is_error=True)
         else:
             self.task.say(f"{table.name} has {name}, and {count} trial{'s' * (count > 1)} in all.")
+
+    def _to_add(self) -> tuple[Settings, Sequence[Pin]]:
+        settings, pins = self.inputs()
+        start, stop = settings.frames
+        # People copy a row for their other videos, which this one's length would cut short.
+        frames = start, None if stop == self._n_frames else stop
+        return settings.model_copy(update={"frames": frames}), pins
 
     def _on_run(self) -> None:
         if (table := path_in(self.table)) is None:

@@ -1,4 +1,5 @@
 import pytest
+from scenes import WALK
 
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import Settings
@@ -13,7 +14,7 @@ PINS = [Pin(0, "head", 10, 20)]
 @pytest.fixture
 def panel(qtbot):
     panel = BatchPanel()
-    panel.inputs = lambda: (Settings(fps=125), PINS)
+    panel.inputs = lambda: (Settings(fps=125, frames=(2, WALK.n_frames)), PINS)
     qtbot.addWidget(panel.form.native)
     panel.form.show()
     yield panel
@@ -28,7 +29,7 @@ def test_the_open_trial_joins_a_new_table(panel, walk_file, tmp_path):
     panel.animal.value, panel.mass.value = "Zoë", 1.25
     panel.add.native.click()
     (entry,), _ = read_entries(tmp_path / "study.csv")
-    assert (entry.name, entry.settings.fps) == ("walk é 1", 125)
+    assert (entry.name, entry.settings.fps, entry.settings.frames) == ("walk é 1", 125, (2, None))
     assert (entry.animal, entry.mass_g, read_pins(entry.pins)) == ("Zoë", 1.25, PINS)
     assert entry.videos[0].samefile(walk_file) and panel.run.enabled
 
