@@ -43,6 +43,18 @@ def test_a_gaits_lags_choose_the_body_and_time_its_legs(tmp_path):
     assert walk.facts()["body"] == "cockroach" and "'my beetle' is not built in" in walk.summary()
 
 
+def test_the_true_gait_is_not_rounded_to_frames():
+    facts = simulate_walk(fps=30, seconds=0.5).facts()  # Just four frames a stride.
+    assert facts["duty_factor"] == pytest.approx(0.55, abs=0.01)
+    assert facts["stride_frequency_hz"] == pytest.approx(7.5, rel=0.005)
+
+
+def test_the_built_in_mirror_shows_the_feet_clear_of_its_edge():
+    clip = Simulation(WalkOptions(rig="mirror", seconds=0.01)).film.clips["mirror"]
+    rows = clip.xy_px[0, :, 1]
+    assert rows.min() > 5 and rows.max() < clip.camera.region[3] - 10
+
+
 def test_a_poor_rig_gets_a_remedy_for_each_fault():
     options = WalkOptions(picture=(150, 120), px_per_mm=1.2, fps=30, exposure_us=30_000)
     said = " ".join(advice.advise(advice.measure_rig(Simulation(options))))

@@ -16,6 +16,7 @@ from napari_spiderpose.simulation.scene import Scene
 
 _SIDE_VIEWS_DEG = ((-115, 28), (-105, 0), (-90, 55))  # azimuth and elevation, the best first
 _USUAL_VIEW_MM = 256.0
+_MIRRORED_FLOOR = 0.3  # how far up the mirror the runway is seen, in leg lengths
 _LONGEST_CROSSING = 30  # from the middle, in the animal's own clearances
 
 
@@ -69,7 +70,10 @@ def built_in_rig(
                 "The mirror would fill more than half of the picture. "
                 "Lower the scale, or make the picture taller."
             )
-        cameras = mirror_rig(replace(scene, height=scene.height - strip)).cameras
+        scene = replace(scene, height=scene.height - strip)
+        # At just 45°, every planted foot would lie on the mirror's lower edge.
+        rise = _MIRRORED_FLOOR * scene.individual().leg_length / (scene.view_mm[1] / 2)
+        cameras = mirror_rig(scene, 45 + np.degrees(np.arcsin(rise)) / 2).cameras
     elif name == "ring":
         cameras = ring_rig(scene).cameras
     else:

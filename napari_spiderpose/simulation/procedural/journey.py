@@ -44,7 +44,7 @@ class Journey(Walk):
         self.fps, self.outcome, self.stride_mm = fps, outcome, self.creature.stride_mm
         self.stance_reflexes = record.walker.stance_reflexes
         self._ticks_per_frame = every = record.ticks_per_frame
-        self._states = np.array(record.states)
+        self._states, self._ages = np.array(record.states), np.array(record.ages)
         self.states = self._states[::every]
         self.stance = self.states == State.PLANTED
         self.motions = {
@@ -69,17 +69,12 @@ class Journey(Walk):
 
     def facts(self) -> dict[str, Any]:
         """Measure the walk that came about, which on rough ground is not the one intended."""
-        landings = [np.flatnonzero(down[1:] & ~down[:-1]) + 1 for down in self.stance.T]
-        cycles = [
-            (leg, at[0], at[-1], len(at) - 1) for leg, at in enumerate(landings) if len(at) > 1
-        ]
-        n_strides = sum(n for *_, n in cycles)
-        planted = [self.stance[first:last, leg] for leg, first, last, _ in cycles]
+        periods, stances = np.hstack([self._strides(leg) for leg in range(self.stance.shape[1])])
         # Measured a stride apart, so that the trunk's bobbing adds nothing.
         every = min(max(round(self.fps / self.creature.frequency_hz), 1), len(self) - 1)
         places = self._places[:: self._ticks_per_frame]
         speed = np.linalg.norm(places[every:] - places[:-every], axis=1).mean() * self.fps / every
-        frequency = n_strides * self.fps / sum(map(len, planted)) if cycles else None
+        frequency = float(self.creature.frequency_hz / periods.mean()) if len(periods) else None
         return {
             "capture_fps": self.fps,
             "frames": len(self),
@@ -89,12 +84,26 @@ class Journey(Walk):
             "speed_mm_s": float(speed),
             "stride_frequency_hz": frequency,
             "stride_length_mm": float(speed / frequency) if frequency else None,
-            "duty_factor": float(np.concatenate(planted).mean()) if cycles else None,
+            "duty_factor": float(stances.sum() / periods.sum()) if frequency else None,
             "stance_reflexes": int(self.stance_reflexes.sum()),
             "searches": self._count(State.SEARCHING),
             "slips": self._count(State.SLIPPING),
             "attributes": self.creature.attributes.model_dump(),
         }
+
+    def _strides(self, leg: int) -> np.ndarray:
+        """Give the period and the stance (2, n) of each whole stride, in strides at full pace.
+
+        They are timed between ticks, which would round them alike whenever a stride is a whole
+        number of them.
+        """
+        tick = self.creature.frequency_hz / (self.fps * self._ticks_per_frame)
+        change = np.diff((self._states[:, leg] == State.PLANTED).astype(int), prepend=np.nan)
+        down, up, ages = np.flatnonzero(change > 0), np.flatnonzero(change < 0), self._ages[:, leg]
+        to_go = 1 - self.creature.attributes.duty_factor - ages[down - 1]
+        landings = (down - 1) * tick + np.where((to_go >= 0) & (to_go <= tick), to_go, tick / 2)
+        lifts = (up * tick - ages[up])[np.searchsorted(up, down[:-1])]
+        return np.array([np.diff(landings), lifts - landings[:-1]])
 
     def _count(self, state: State) -> int:
         return int((np.diff((self._states == state).astype(int), axis=0) > 0).sum())
@@ -107,6 +116,7 @@ class _Record:
         self.rotations: list[np.ndarray] = []
         self.angles: list[np.ndarray] = []
         self.states: list[list[State]] = []
+        self.ages: list[list[float]] = []
         self.motions: list[dict[int, np.ndarray]] = []
         self.note()
 
@@ -115,6 +125,7 @@ class _Record:
         self.rotations.append(self.walker.trunk.rotation)
         self.angles.append(self.walker.limbs.angles)
         self.states.append([foot.state for foot in self.walker.feet])
+        self.ages.append([foot.age for foot in self.walker.feet])
         self.motions.append(dict(self._loose.motions) if self._loose else {})
 
 

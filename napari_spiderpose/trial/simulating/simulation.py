@@ -69,7 +69,7 @@ class Simulation:
             "The {body}, with legs of {leg_length_mm:.3g} mm, {ending} after {frames} frames at "
             "{capture_fps:g} fps.".format(**facts, ending=_ENDINGS[facts["outcome"]])
         ]
-        if facts["duty_factor"] is not None:
+        if facts["duty_factor"] is not None and facts["outcome"] != "blocked":
             lines.append(
                 "Speed {speed_mm_s:.4g} mm/s, stride {stride_length_mm:.3g} mm at "
                 "{stride_frequency_hz:.3g} Hz, duty factor {duty_factor:.2f}.".format(**facts)
