@@ -3,6 +3,7 @@
 import codecs
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import trimesh
@@ -57,7 +58,9 @@ def _load(path: Path) -> trimesh.Scene:
         raise SpiderPoseError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if kind in (".obj", ".off", ".gltf") or data.startswith(_TEXT_MARKS):
         data = read_text(path, max_bytes=MAX_BYTES).encode()
-    options = {"split_objects": True, "group_material": True} if kind == ".obj" else {}
+    options: dict[str, Any] = (
+        {"split_objects": True, "group_material": True} if kind == ".obj" else {}
+    )
     try:
         resolver = trimesh.resolvers.FilePathResolver(str(path))
         return trimesh.load_scene(io.BytesIO(data), kind[1:], resolver, process=False, **options)

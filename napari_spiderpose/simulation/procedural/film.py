@@ -69,7 +69,9 @@ class _JourneyRenderer(Renderer):
         self._clip, self._bare_floor = clip, self._floor
         self._cover: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
-    def render(self, pose_at: Callable[[float], Pose], frame: int) -> np.ndarray:
+    def render(
+        self, pose_at: Callable[[float], Pose], frame: int, *others: Callable[[float], Pose]
+    ) -> np.ndarray:
         if (backdrop := self._clip.backdrop) is not None:
             shade, depth = backdrop.picture(frame)
             self._floor = self._bare_floor * shade
@@ -77,7 +79,7 @@ class _JourneyRenderer(Renderer):
             is_partly_hidden = backdrop.hides(points, frame, margins).any()
             near = np.linalg.norm(points - self._clip.lens.camera.centre, axis=1) - margins
             self._cover = (self._camera.project(points), near, depth) if is_partly_hidden else None
-        return super().render(pose_at, frame)
+        return super().render(pose_at, frame, *others)
 
     def _expose(
         self, outlines: list[Outline], blur_px: float

@@ -136,7 +136,8 @@ def with_floor(calibration: Calibration) -> Calibration:
 def runway(calibration: Calibration) -> np.ndarray:
     """Give the motion that lays the x axis along the patch of floor that most views share."""
     lenses = [Lens(camera) for camera in calibration.cameras]
-    grid = np.stack(np.meshgrid(*np.linspace(*lenses[0].box, 42)[1:-1].T), axis=-1).reshape(-1, 2)
+    low, high = lenses[0].box
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, 42)[1:-1].T), axis=-1).reshape(-1, 2)
     with np.errstate(all="ignore"):
         floor = point_at_height(lenses[0].camera, grid, 0)
         floor = floor[lenses[0].shows(floor)]

@@ -25,7 +25,7 @@ def walk_layers(simulation: Simulation) -> list[Layer]:
     every = -(-len(journey) // _MOST_FRAMES)
     frames, dot = np.arange(0, len(journey), every), animal.leg_length / 25
     joints, (bones, colours) = simulation.film.first.xyz_mm[frames], coloured_bones(animal.plan)
-    balls = [trunk_balls(animal, journey.pose(frame)) for frame in frames]
+    balls = [trunk_balls(animal, journey.pose(frame)) for frame in frames.tolist()]
     feet = [animal.plan.keypoints.index(f"{leg}_tarsus") for leg in animal.leg_names]
     solid: dict[str, Any] = {"border_width": 0, "shading": "spherical", "blending": "opaque"}
     props = simulation.props()
