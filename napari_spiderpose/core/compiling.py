@@ -18,6 +18,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(loop: _Loop) -> _Loop:
@@ -32,4 +33,4 @@ def brief_kernel(loop: _Loop) -> _Loop:
 
 def inlined(function: _Loop) -> _Loop:
     """Compile a part of the kernels in the same file. numba's cache watches no other file."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**_OPTIONS, **_INLINED)(function)

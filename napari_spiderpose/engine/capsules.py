@@ -61,8 +61,8 @@ def strips_near(
     discs: np.ndarray, solid: np.ndarray, band: float, shape: tuple[int, ...]
 ) -> Strips:
     """List the pixels of a picture that are inside a capsule, or within `band` of it."""
-    start = np.empty(solid.size + 1, np.int64)
-    while not _list_strips(discs, solid, band, *shape, start, _room.cell, _room.geometry):
+    start, (rows, columns) = np.empty(solid.size + 1, np.int64), shape
+    while not _list_strips(discs, solid, band, rows, columns, start, _room.cell, _room.geometry):
         _room.resize(2 * len(_room.cell))
     return Strips(start, _room.cell, _room.geometry)
 

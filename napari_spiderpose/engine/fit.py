@@ -105,7 +105,7 @@ class Problem:
         _leeway(
             np.ascontiguousarray(pose.angles), self.chains.lower, self.chains.upper, least, most
         )
-        return eliminate(quadratic, least, most, _angle_damping(least.shape[1]))
+        return eliminate(quadratic, least, most, _angle_damping(pose.angles.shape[1]))
 
     def _bent(self, pose: Pose, step: np.ndarray) -> np.ndarray:
         angles = np.add(pose.angles, step, order="C")

@@ -88,14 +88,14 @@ def _span(array: np.ndarray, index: Any) -> slice:
 def _pointer(context: Any, builder: ir.IRBuilder, kinds: Any, values: Any) -> ir.Value:
     array = context.make_array(kinds[0])(context, builder, values[0])
     indices = [(values[1], kinds[1])]
-    if isinstance(kinds[1], types.BaseTuple):
-        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    if members := getattr(kinds[1], "types", None):
+        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), members, strict=True))
     at = [context.cast(builder, value, kind, types.intp) for value, kind in indices]
     pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, at)
     return builder.bitcast(pointer, context.get_value_type(_lanes_of(kinds[0])).as_pointer())
 
 
-def _lanes_of(array: types.Array) -> _LanesType:
+def _lanes_of(array: Any) -> _LanesType:
     return _LanesType(array.dtype, 512 // array.dtype.bitwidth)
 
 

@@ -76,10 +76,10 @@ def _thin(picture: np.ndarray, around: np.ndarray, pixels: np.ndarray, doomed: n
     while idle < 2:
         n_kept = n_doomed = 0
         for i in range(n):
-            pixel, code = pixels[i], 0
+            pixel, code = pixels[i], np.int64(0)
             for j in range(8):
                 code += np.int64(picture[np.uint64(pixel + around[j])]) << j
-            goes = np.int64(_REMOVABLE[half_round, code])
+            goes = 1 if _REMOVABLE[half_round, code] else 0
             doomed[n_doomed] = pixels[n_kept] = pixel
             n_doomed, n_kept = n_doomed + goes, n_kept + 1 - goes
         for i in range(n_doomed):

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_spiderpose.core.compiling import brief_kernel, inlined, kernel
 from napari_spiderpose.engine.lanes import DOUBLES, load, root, store, where
-from napari_spiderpose.engine.shape_prior import BY_RADIUS
+from napari_spiderpose.engine.shape_prior import BY_RADIUS, Blocks
 
 PLACE_SIZE, NODE_SIZE = 3, 5
 """A node of a chain is its place x, y, z, then its half width and its half height."""
@@ -37,7 +37,7 @@ class NodeModel:
         self.rows = np.zeros((n_chains, n_nodes, 2 * size + 1, DOUBLES))
 
     def add_discs(
-        self, weight: float, by_node: np.ndarray, blocks: tuple[np.ndarray, ...], loss: float = 1.0
+        self, weight: float, by_node: np.ndarray, blocks: Blocks, loss: float = 1.0
     ) -> None:
         """Add `Blocks` in a view's discs. `loss` scales the chains whose energy is positive."""
         _add_discs(weight, loss, by_node, *blocks, self.energy, self.rows)

@@ -175,7 +175,7 @@ def _price(s: Lanes, label: Lanes) -> Lanes:
 
 
 @inlined
-def _lower(first: int, stop: int, cell: np.ndarray, geometry: np.ndarray, to: np.ndarray) -> None:
+def _lower(first: Any, stop: int, cell: np.ndarray, geometry: np.ndarray, to: np.ndarray) -> None:
     for i in range(first, stop):
         store(to, cell[i], smaller(load(geometry, (i, DISTANCE, 0)), load(to, cell[i])))
 
@@ -213,6 +213,7 @@ def _put_curvature(blocks: Any, a: int, b: int, sums: Any, scale: float) -> None
 
 @kernel
 def _draw(stop: int, cell: np.ndarray, geometry: np.ndarray, distance: np.ndarray) -> None:
+    # A plain 0 would have `_lower` compiled once more, for that literal.
     _lower(np.int64(0), stop, cell, geometry, distance)
 
 

@@ -51,7 +51,8 @@ def unexplained_reach(seen: Sight, animal: Individual, pose: Pose) -> np.ndarray
         return reach
     model = distance < 0.5
     away = distance_to(model)
-    n_pieces, joined = cv2.connectedComponents((model | is_animal).view(np.uint8))
+    n_pieces, pieces = cv2.connectedComponents((model | is_animal).view(np.uint8))
+    joined = np.asarray(pieces, np.int32)
     is_attached = np.zeros(n_pieces, bool)
     is_attached[joined[model]] = True
     bare = np.flatnonzero(is_animal & (away > loose_px))

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_spiderpose.calibration.camera import point_at_height
 from napari_spiderpose.calibration.rig import triangulate
-from napari_spiderpose.engine.sight import Sight
+from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.skeleton.tracing import Tracing, at
 
 # In leg lengths: how far apart two views may put one end, and how far under the floor.
@@ -92,11 +92,11 @@ def _without_ghosts(groups: np.ndarray) -> np.ndarray:
     return groups[size - taken >= 2]
 
 
-def _tolerance_px(seen: Sight) -> float:
+def _tolerance_px(seen: Observation) -> float:
     return max(_AGREEMENT * seen.leg_px, 2.0)
 
 
-def _in_window(seen: Sight, xyz: np.ndarray) -> np.ndarray:
+def _in_window(seen: Observation, xyz: np.ndarray) -> np.ndarray:
     return seen.to_window(seen.view.camera.project(xyz))
 
 
