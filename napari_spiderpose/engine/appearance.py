@@ -30,7 +30,7 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     levels = np.array([_levels(view, animal, seen, pose) for seen, pose in fits])
     legs, palest, clutter, shade = np.median(levels, axis=0).tolist()
     # Faint legs are trusted in clean footage, but not where the legs' shadows are as strong.
-    faintest_leg = min(max(2.8 * clutter, min(0.25, 0.5 * legs)), 0.6, 0.75 * legs)
+    faintest_leg = min(max(2.8 * clutter, min(0.25, 0.7 * legs)), 0.6, 0.75 * legs)
     # The trunk's shadow lies too close to measure, but other shade and the legs' shadows betray
     # it. Where there are none, a faint smear is a fast leg.
     signs = shade + max(clutter - _MERE_NOISE, 0)
