@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from napari_spiderpose.body.plan import DEFAULT_BODY
 from napari_spiderpose.core.pins import Pin
@@ -13,7 +13,7 @@ from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.trial.checks import check_tracking
 from napari_spiderpose.trial.lifting import hints_from_files
 from napari_spiderpose.trial.result import Result
-from napari_spiderpose.trial.runs import listed_pins
+from napari_spiderpose.trial.runs import listed_pins, track_into
 from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.video.reader import open_video
 
@@ -38,6 +38,8 @@ def track(
     lift: str | Path | None = None,
     check: bool = False,
     weights: Mapping[str, float] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Find the animal in a video and follow it.
@@ -78,6 +80,9 @@ def track(
         Also track from the other end, and add the agreement and the jitter to the summary.
     weights
         Factors on any of the energy's terms: `likelihood`, `contrast`, `ising` and `shape`.
+    out, overwrite
+        A folder to track into, with checkpoints, as `spiderpose track` does; and whether to
+        replace a result that it holds. `open_trial` takes such a folder up again.
     progress
         Called with a stage's name, the steps done and the steps in all. It may raise to cancel.
 
@@ -104,6 +109,12 @@ def track(
     )
     paths = [video] if isinstance(video, str | os.PathLike) else list(video)
     given = listed_pins(pins)
+    if out is not None:
+        how: dict[str, Any] = {"overwrite": overwrite, "lift": lift, "check": check}
+        run = track_into(
+            Path(out), paths, settings, given or None, progress=progress or quietly, **how
+        )
+        return Result(run.poses)
     with ExitStack() as stack:
         videos = [stack.enter_context(open_video(path)) for path in paths]
         trial = stack.enter_context(closing(Trial(videos)))

@@ -8,7 +8,6 @@ from scipy.ndimage import binary_erosion, find_objects, label
 
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.trial.angles import angle_table
-from napari_spiderpose.trial.corrections import Corrections
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.trial import Trial
 
@@ -22,12 +21,12 @@ def check_tracking(trial: Trial, progress: Progress = quietly) -> list[str]:
 
     The sentences also join the run's summary.
     """
-    poses = trial.poses if trial.is_finished and trial.poses else trial.track(progress)
+    poses = trial.resume(progress)
     with closing(Trial(trial.videos)) as other:
         other.known_bodies[poses.settings.body] = poses.animal.plan
-        other.corrections = Corrections(remedies=poses.remedies)
+        other.corrections = trial.corrections
         other.configure(
-            poses.settings.model_copy(update={"reverse": not poses.settings.reverse}), poses.pins
+            poses.settings.model_copy(update={"reverse": not poses.settings.reverse}), None
         )
         again = other.track(lambda stage, done, total: progress(f"{stage} again", done, total))
     poses.checks[:] = [_agreement(poses, again), _steadiness(poses)]

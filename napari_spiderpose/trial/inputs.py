@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Any
 
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.body.plan import BodyPlan, load_body
@@ -40,6 +41,33 @@ def chosen_frames(settings: Settings, video: Video) -> range:
     return range(video.n_frames)[start:stop]
 
 
+def fitted_settings(
+    settings: Settings, animal: Individual, videos: Sequence[Video]
+) -> dict[str, Any]:
+    """Give the settings that poses depend on, so that two ways of saying one thing are equal."""
+    offsets = settings.offsets or (0,) * len(videos)
+    # Units only scale the tables, and calibrations are compared by their cameras.
+    return settings.model_dump(exclude={"fps", "px_per_mm", "calibration"}) | {
+        "body": animal.plan,
+        "missing_legs": animal.missing_legs,
+        "frames": chosen_frames(settings, videos[0]),
+        "offsets": [offset - offsets[0] for offset in offsets],
+    }
+
+
+def hinted(source: Source, hints: Sequence[Pin], animal: Individual) -> Source:
+    """Add the hints that still apply, in frames that the user has not pinned."""
+    pinned = {pin.frame for pin in source.pins}
+    usable = [
+        replace(hint, view=source.name)
+        for hint in hints
+        if hint.frame not in pinned
+        and hint.keypoint in animal.nodes
+        and source.footage.shows(hint.x, hint.y)
+    ]
+    return replace(source, pins=[*source.pins, *usable])
+
+
 def make_sources(
     videos: Sequence[Video], rig: Rig, settings: Settings, pins: Sequence[Pin], animal: Individual
 ) -> list[Source]:
@@ -47,7 +75,7 @@ def make_sources(
     footages = chosen_footages(videos, rig, settings)
     if settings.near is not None:
         check_inside("The point to look near", *settings.near, footages[rig.stations[0].name])
-    checked = [_checked_pin(pin, footages, animal) for pin in pins]
+    checked = [checked_pin(pin, footages, animal) for pin in pins]
     return [
         Source(s.name, footages[s.name], s.camera, [pin for pin in checked if pin.view == s.name])
         for s in rig.stations
@@ -117,12 +145,13 @@ def tidied_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) ->
     if pin.view == footage.video.name and pin.view not in footages:
         pin = replace(pin, view=first)
     try:
-        return _checked_pin(pin, footages, animal)
+        return checked_pin(pin, footages, animal)
     except SpiderPoseError:
         return None
 
 
-def _checked_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) -> Pin:
+def checked_pin(pin: Pin, footages: Mapping[str, Footage], animal: Individual) -> Pin:
+    """Give a pin with its names as the trial spells them, or say what is wrong with it."""
     what = f"The pin for {pin.keypoint} in frame {pin.frame}"
     views = [name for name in footages if pin.view.casefold() in ("", name.casefold())]
     if len(views) != 1:

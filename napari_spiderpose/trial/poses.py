@@ -1,7 +1,7 @@
 """The poses of a whole video, with all that is needed to say where their points are."""
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -14,7 +14,9 @@ from napari_spiderpose.calibration.rig import Calibration
 from napari_spiderpose.core.pins import Pin, Remedy
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.confidence import DOUBT
+from napari_spiderpose.engine.correcting.posing import source_of
 from napari_spiderpose.engine.floor import levelled_trunks, levelling_by_feet
+from napari_spiderpose.engine.footage import Footage
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.sweep import Step
 from napari_spiderpose.engine.view import Source
@@ -92,6 +94,21 @@ class Poses:
             marked[remedy.start : remedy.stop] |= remedy.kind == "unusable"
         return marked
 
+    @property
+    def tips(self) -> list[int]:
+        """The keypoints that are the tips of the animal's legs."""
+        plan = self.animal.plan
+        return [plan.keypoints.index(plan.leg_points(leg)[-1]) for leg in self.animal.leg_names]
+
+    @property
+    def footages(self) -> dict[str, Footage]:
+        """By view, what was looked at."""
+        return {source.name: source.footage for source in self.preparation.sources}
+
+    def frame_of(self, pin: Pin) -> int:
+        """Give the trial's frame of a pin, which counts its own video's."""
+        return pin.frame - source_of(self.preparation, pin).footage.offset
+
     def with_pins(self, pins: Sequence[Pin]) -> "Poses":
         """Give the same poses, with these pins in the energy of any frame that is fitted again."""
 
@@ -111,10 +128,9 @@ class Poses:
 
     def on_found_floor(self) -> "Poses":
         """Give the same poses in a world whose floor is the plane of their planted feet."""
-        plan, legs = self.animal.plan, self.animal.leg_names
-        tips = [plan.keypoints.index(plan.leg_points(leg)[-1]) for leg in legs]
+        tips = self.tips
         sure = (self.likelihood[:, tips] >= DOUBT) & (self.n_views[:, tips] > 1)
-        if sure.sum() < len(legs):
+        if sure.sum() < len(tips):
             return self
         feet = np.where(sure[..., None], self.world_points()[:, tips], np.nan)
         levelling = levelling_by_feet(feet, self.animal.leg_length, in_order=True)
@@ -132,6 +148,17 @@ class Poses:
             # Last, because another thread takes a trunk as the sign that the row is whole.
             self.trunk[step.frame] = step.pose.trunk
 
+    def amend(self, step: Step, chains: Collection[int] | None) -> None:
+        """Keep a frame's new pose, and the new ratings of some chains, or with None of all."""
+        assert step.pose is not None and step.rating is not None
+        is_new = np.ones(step.rating.likelihood.shape)
+        if chains is not None:
+            is_new[np.setdiff1d(range(len(is_new)), list(chains))] = 0
+        own = self.animal.at_keypoints(is_new) > 0
+        for name, by_node in vars(step.rating).items():
+            getattr(self, name)[step.frame, own] = self.animal.at_keypoints(by_node)[own]
+        self.angles[step.frame], self.trunk[step.frame] = step.pose.angles, step.pose.trunk
+
     def rows(self, frames: np.ndarray | int) -> dict[str, np.ndarray]:
         """Copy all that is known of some frames."""
         return {name: getattr(self, name)[frames].copy() for name in POSE_ARRAYS}
@@ -148,12 +175,13 @@ class Poses:
             return None
         return None if self.unusable[frame] else Pose(self.trunk[frame], self.angles[frame])
 
-    def world_points(self) -> np.ndarray:
-        """Give every frame's keypoints, shaped (T, n_keypoints, 3)."""
-        points = np.full((*self.likelihood.shape, 3), np.nan)
-        for frame in self.tracked:
-            pose = Pose(self.trunk[frame], self.angles[frame])
-            points[frame] = self.animal.keypoint_positions(pose)
+    def world_points(self, frames: np.ndarray | None = None) -> np.ndarray:
+        """Give some frames' keypoints, by default every frame's, shaped (T, n_keypoints, 3)."""
+        frames = np.arange(len(self.trunk)) if frames is None else frames
+        points = np.full((len(frames), self.likelihood.shape[1], 3), np.nan)
+        for row in np.flatnonzero(np.isin(frames, self.tracked)):
+            pose = Pose(self.trunk[frames[row]], self.angles[frames[row]])
+            points[row] = self.animal.keypoint_positions(pose)
         return points
 
     def in_view(self, view: int, world: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_spiderpose.trial.doubts import doubtful_stretches, unsupported_legs
+from napari_spiderpose.trial.doubts import doubtful_stretches, missed_pins, unsupported_legs
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.recording import explain_rate, video_warnings
 
@@ -13,7 +13,20 @@ _MOST_LISTED = 20
 
 def summarise(poses: Poses) -> list[str]:
     """Say what was tracked, from what, and what is missing, a sentence a line."""
-    return [*_extent(poses), *_views(poses), *_doubts(poses), *poses.checks, *_inputs(poses)]
+    found = [*_extent(poses), *_views(poses), *_doubts(poses)]
+    return [*found, *_corrections(poses), *poses.checks, *_inputs(poses)]
+
+
+def report_missed(poses: Poses) -> list[str]:
+    """Warn of the pins that the body cannot reach, if there are any."""
+    if not (missed := missed_pins(poses)):
+        return []
+    listed = ", ".join(f"{pin.keypoint} in frame {pin.frame}" for pin in missed[:_MOST_LISTED])
+    others = len(missed) - _MOST_LISTED
+    return [
+        f"Warning: the body cannot reach the pin of {listed}{f', and {others} more' * (others > 0)}"
+        ". Move or remove it, or check that it is on the right leg."
+    ]
 
 
 def _extent(poses: Poses) -> Iterator[str]:
@@ -51,11 +64,17 @@ def _doubts(poses: Poses) -> Iterator[str]:
         yield "No leg is in doubt."
 
 
-def _inputs(poses: Poses) -> Iterator[str]:
-    ready, settings = poses.preparation, poses.settings
-    offsets = {source.name: source.footage.offset for source in ready.sources}
-    if ignored := sum(p.frame - offsets.get(p.view, 0) not in ready.frames for p in poses.pins):
+def _corrections(poses: Poses) -> Iterator[str]:
+    yield from (f"{remedy}." for remedy in poses.remedies[:_MOST_LISTED])
+    if (others := len(poses.remedies) - _MOST_LISTED) > 0:
+        yield f"{others} more stretches were corrected."
+    yield from report_missed(poses)
+    if ignored := sum(poses.frame_of(pin) not in poses.preparation.frames for pin in poses.pins):
         yield f"{ignored} pins lie outside the tracked frames, and were not used."
+
+
+def _inputs(poses: Poses) -> Iterator[str]:
+    settings = poses.settings
     yield from video_warnings(poses.videos)
     yield explain_rate(poses.videos, settings.fps)
     if settings.px_per_mm is None and settings.calibration is None:

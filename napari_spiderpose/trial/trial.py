@@ -1,12 +1,13 @@
 """One animal's recording as it is worked on: prepared, tracked, paused, corrected and stored."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.body.plan import BodyPlan
@@ -14,15 +15,20 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.engine.correcting.posing import chain_moved_by
 from napari_spiderpose.engine.footage import Survey
 from napari_spiderpose.engine.passes import TRACKING, Bookmark, Passes
 from napari_spiderpose.engine.preparation import Preparation, prepare, survey_sources
-from napari_spiderpose.engine.view import Source
+from napari_spiderpose.trial.correcting.history import History
+from napari_spiderpose.trial.correcting.holding import fitted
+from napari_spiderpose.trial.correcting.mending import Mender
 from napari_spiderpose.trial.corrections import Corrections
 from napari_spiderpose.trial.inputs import (
     chosen_animal,
     chosen_footages,
     chosen_frames,
+    fitted_settings,
+    hinted,
     make_sources,
     tidied_pin,
 )
@@ -34,9 +40,6 @@ from napari_spiderpose.trial.saving import TrialFolder
 from napari_spiderpose.video.base import Video
 
 __all__ = ["TRACKING", "Trial"]
-
-# These scale the tables, and change nothing that is fitted.
-_UNITS = {"fps", "px_per_mm"}
 
 
 class Trial:
@@ -61,7 +64,7 @@ class Trial:
         # Readers of our own, so that scrubbing does not drag the decoder away from the tracker.
         self.readers = [video.reopen() for video in videos]
         self.settings, self.rig = Settings(), Rig([])
-        self.corrections = Corrections()
+        self.corrections, self.history = Corrections(), History()
         self.pins: list[Pin] = []
         self.known_bodies: dict[str, BodyPlan] = {}
         self.preparation: Preparation | None = None
@@ -87,11 +90,11 @@ class Trial:
         rig, animal = arrange_rig(self.videos, settings), self.animal(settings)
         sources = make_sources(self.readers, rig, settings, pins or (), animal)
         given = tuple(pin for source in sources for pin in source.pins)
-        fitted = self._fitting(settings, animal)
+        chosen = fitted_settings(settings, animal, self.videos)
         has_other_pins = pins is not None and set(given) != set(self.corrections.given)
-        if fitted != self._fitted or has_other_pins or not rig.matches(self.rig):
+        if chosen != self._fitted or has_other_pins or not rig.matches(self.rig):
             self._forget()
-        self.settings, self.rig, self._fitted = settings, rig, fitted
+        self.settings, self.rig, self._fitted = settings, rig, chosen
         if self.poses is not None:
             scale = settings.px_per_mm if self.poses.settings.calibration is None else None
             self.poses = self.poses.in_units(settings.fps, scale)
@@ -103,8 +106,8 @@ class Trial:
     def changes(self, settings: Settings) -> list[str]:
         """Name what these settings would change of all that the poses depend on."""
         animal = chosen_animal(settings) if Path(settings.body).is_file() else self.animal(settings)
-        fitted = self._fitting(settings, animal)
-        names = [name for name, value in fitted.items() if value != self._fitted.get(name)]
+        chosen = fitted_settings(settings, animal, self.videos)
+        names = [name for name, value in chosen.items() if value != self._fitted.get(name)]
         has_other_rig = not arrange_rig(self.videos, settings).matches(self.rig)
         return names + ["calibration"] * (has_other_rig and "from_below" not in names)
 
@@ -120,6 +123,25 @@ class Trial:
         if self.folder is not None:
             self.folder.write_corrections(self.corrections)
 
+    def place(self, pins: Sequence[Pin], frame: int) -> None:
+        """Take a placing of the figure in a frame. Exact pins given for other frames stay."""
+        footages = chosen_footages(self.readers, self.rig, self.settings)
+        own = {(frame + footage.offset, name) for name, footage in footages.items()}
+        placed = self.checked(pins)
+        # The figure forgets rough pins once it is fitted, but dragging a joint only adds to them.
+        adds = bool(placed) and not any(pin.tolerance_px for pin in placed)
+        kept = [
+            pin
+            for pin in self.corrections.given
+            if ((pin.frame, pin.view) in own) == bool(pin.tolerance_px)
+            and (adds or not pin.tolerance_px)
+        ]
+        given = {pin.key: pin for pin in (*kept, *placed)}.values()
+        if set(given) != set(self.corrections.given):
+            self.history = History()
+            self._forget()
+            self.correct(self.corrections.with_given(given))
+
     def lift(self, earlier: Poses) -> None:
         """Start in 3D from a finished track of the first view alone."""
         self.hint(hints_from_poses(earlier))
@@ -132,9 +154,10 @@ class Trial:
     def prepare(self, progress: Progress = quietly) -> Preparation:
         """Learn the background, and find the animal and its proportions."""
         if self.preparation is None:
+            guides = self._guides(self.pins)
             animal, frames = self.animal(), chosen_frames(self.settings, self.videos[0])
-            sources = make_sources(self.readers, self.rig, self.settings, self.pins, animal)
-            sources[0] = _hinted(sources[0], self._hints, animal)
+            sources = make_sources(self.readers, self.rig, self.settings, guides, animal)
+            sources[0] = hinted(sources[0], self._hints, animal)
             covered = (frames, [(s.footage.region, s.footage.offset) for s in sources])
             with _one_blas_thread():
                 if self._surveys[0] != covered:
@@ -143,7 +166,7 @@ class Trial:
                     *(sources, self._surveys[1], animal, frames, self.settings, progress),
                     has_floor=self.rig.has_floor,
                 )
-            self._prepared_with = self.pins
+            self._prepared_with = guides
         return self.preparation
 
     @property
@@ -156,6 +179,14 @@ class Trial:
         """Whether tracking was stopped, and can go on from where it was."""
         return self._passes is not None
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether there are poses that have yet to follow some correction."""
+        if (poses := self.poses) is None:
+            return False
+        is_same = set(poses.pins) == set(self._pins_for(poses))
+        return bool(poses.unspread) or not is_same or poses.remedies != self.corrections.remedies
+
     def rewind(self) -> None:
         """Make the next `track` start from the beginning."""
         self._passes, self._is_current = None, False
@@ -167,17 +198,18 @@ class Trial:
 
     def adopt(self, poses: Poses, bookmark: Bookmark | None) -> None:
         """Take stored poses, made with the present settings, as the trial's."""
-        self.poses, self.preparation, self._is_current = poses, poses.preparation, True
-        self._prepared_with = list(poses.pins)
+        self.poses, self._is_current, self._prepared_with = poses, True, self._guides(poses.pins)
+        self.preparation = poses.with_pins(self._prepared_with).preparation
         self._passes = None if bookmark is None else Passes(self.settings.method, bookmark)
 
     def track(self, progress: Progress = quietly) -> Poses:
         """Track the frames that are still to do, or all of them if no run is under way."""
         if self._passes is None or self.poses is None:
-            if set(self._prepared_with) != set(self.pins):
+            if set(self._prepared_with) != set(self._guides(self.pins)):
                 self.preparation = None
             ready = self.prepare(progress)
-            self.adopt(self.empty_poses(ready), Bookmark.at_start(ready))
+            self.poses, self._is_current = self.empty_poses(ready), True
+            self._passes = Passes(self.settings.method, Bookmark.at_start(ready))
         try:
             with _one_blas_thread():
                 self._finish(progress)
@@ -192,9 +224,33 @@ class Trial:
 
     def resume(self, progress: Progress = quietly) -> Poses:
         """Bring the poses in line with the corrections, and track whatever is still to do."""
-        if self.poses is not None and set(self.poses.pins) != set(self.pins):
+        if self._obeys_too_much():
             self.rewind()
+        if self.is_finished or self.can_resume:
+            self.catch_up(progress)
         return self.poses if self.is_finished and self.poses else self.track(progress)
+
+    def catch_up(self, progress: Progress = quietly, *, spread: bool = True) -> None:
+        """Fit the frames whose corrections have changed, and `spread` that to their neighbours."""
+        if self.is_behind:
+            with self.mending(progress) as mender:
+                poses = mender.poses
+                remedies = poses.remedies if self._obeys_too_much() else self.corrections.remedies
+                mender.settle(self._pins_for(poses), remedies)
+                if spread:
+                    mender.spread()
+            self.checkpoint()
+
+    @contextmanager
+    def mending(self, progress: Progress = quietly) -> Iterator[Mender]:
+        """Lend the poses to be changed."""
+        assert self.poses is not None
+        mender = Mender(self.poses, self._passes and self._passes.bookmark, self.history, progress)
+        try:
+            with _one_blas_thread():
+                yield mender
+        finally:
+            self.poses = mender.poses
 
     def keep_in(self, folder: TrialFolder) -> None:
         """Store all work in this folder from now on, beginning with what there is."""
@@ -221,6 +277,8 @@ class Trial:
         if self.poses is None or self.folder is None:
             raise SpiderPoseError("There is nothing to save yet. Track first.")
         self.folder.write_corrections(self.corrections)
+        if self._is_current:
+            self.catch_up(progress)
         self.checkpoint()
         return self.folder.save(self.poses, self.corrections, overlay=overlay, progress=progress)
 
@@ -240,6 +298,10 @@ class Trial:
                 self.latest = step.frame
                 if self.folder is not None and self.folder.is_due:
                     self.checkpoint()
+        with self.mending(progress) as mender:
+            mender.settle_run()
+            mender.spread()
+        poses = mender.poses
         poses = poses if poses.preparation.levelling is None else poses.on_found_floor()
         self.poses, self._passes = replace(poses, is_whole=True), None
 
@@ -247,15 +309,27 @@ class Trial:
         self.preparation = None
         self.rewind()
 
-    def _fitting(self, settings: Settings, animal: Individual) -> dict[str, Any]:
-        """Give the settings by what they mean, so that two ways of saying one thing are equal."""
-        offsets = settings.offsets or (0,) * len(self.videos)
-        return settings.model_dump(exclude={*_UNITS, "calibration"}) | {
-            "body": animal.plan,
-            "missing_legs": animal.missing_legs,
-            "frames": chosen_frames(settings, self.videos[0]),
-            "offsets": [offset - offsets[0] for offset in offsets],
-        }
+    def _guides(self, pins: Sequence[Pin]) -> list[Pin]:
+        """Pick the pins that a run starts from and is held by.
+
+        Legs that were dragged are put right afterwards instead, so that tracking again gives the
+        poses that the user has seen, and no drag changes the proportions.
+        """
+        animal, added = self.animal(), set(self.corrections.added)
+        known = [pin for pin in pins if pin.keypoint in animal.nodes]
+        return [p for p in known if p not in added or not chain_moved_by(animal, p.keypoint)]
+
+    def _pins_for(self, poses: Poses) -> list[Pin]:
+        """List the pins that fit some poses, whose settings may no longer be the trial's."""
+        if self._is_current:
+            return self.pins
+        tidied = (tidied_pin(pin, poses.footages, poses.animal) for pin in self.corrections.pins)
+        return list(filter(None, tidied))
+
+    def _obeys_too_much(self) -> bool:
+        """Tell whether the poses hold a swap or a turn that only tracking again can take back."""
+        done = fitted(self.poses.remedies) if self.poses else []
+        return done != fitted(self.corrections.remedies)[: len(done)]
 
     def _sort_pins(self) -> None:
         footages, animal = chosen_footages(self.readers, self.rig, self.settings), self.animal()
@@ -266,19 +340,12 @@ class Trial:
         self.pins = [pin for pin in self.corrections.pins if pin in usable]
 
 
-def _hinted(source: Source, hints: Sequence[Pin], animal: Individual) -> Source:
-    """Add the hints that still apply, in frames that the user has not pinned."""
-    pinned = {pin.frame for pin in source.pins}
-    usable = [
-        replace(hint, view=source.name)
-        for hint in hints
-        if hint.frame not in pinned
-        and hint.keypoint in animal.nodes
-        and source.footage.shows(hint.x, hint.y)
-    ]
-    return replace(source, pins=[*source.pins, *usable])
-
-
-def _one_blas_thread() -> threadpool_limits:
+def _one_blas_thread() -> AbstractContextManager[object]:
     """Keep BLAS from spinning up threads for matrices that are far too small to gain by it."""
-    return threadpool_limits(1, "blas")
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    # Finding the libraries takes longer than a correction does.
+    return ThreadpoolController()

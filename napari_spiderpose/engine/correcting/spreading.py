@@ -1,0 +1,56 @@
+"""Carrying a correction to the frames before and after it, until it agrees with what was there."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+
+from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.engine.correcting import posing
+from napari_spiderpose.engine.correcting.body import trunks_agree
+from napari_spiderpose.engine.correcting.legs import Change, LegFit
+from napari_spiderpose.engine.preparation import Preparation
+from napari_spiderpose.engine.tracker import PosecutFollower
+
+# Legs that cross may agree for a frame by chance.
+_AGREEING_FRAMES = 2
+
+PoseAt = Callable[[int], Pose | None]
+
+
+def spread_legs(
+    ready: Preparation,
+    frames: Iterable[int],
+    pose_at: PoseAt,
+    trail: list[Pose],
+    legs: Collection[int],
+) -> Iterator[Change]:
+    """Follow corrected legs, and any that they displace, from the poses in `trail`."""
+    loose, n_agreeing = set(legs), 0
+    for frame in frames:
+        pins, old = posing.pins_in(ready, frame), pose_at(frame)
+        pinned = {
+            posing.chain_moved_by(ready.animal, p.keypoint) for p in pins if not p.tolerance_px
+        }
+        # A frame with pins of its own on these legs spreads them itself.
+        if old is None or loose <= pinned:
+            return
+        change = LegFit(ready, frame, old, pins, loose, trail).change()
+        if change is None:
+            n_agreeing += 1
+            if n_agreeing == _AGREEING_FRAMES:
+                return
+        else:
+            loose, n_agreeing = loose | set(change.chains or ()), 0
+            yield change
+        trail = [trail[-1], (change and change.step.pose) or old]
+
+
+def spread_body(
+    ready: Preparation, frames: Iterable[int], pose_at: PoseAt, start: Pose
+) -> Iterator[Change]:
+    """Follow the whole animal, also into frames where it had been lost."""
+    follower, last, before = PosecutFollower(ready), start, start
+    for frame in frames:
+        step, old = follower.follow(frame, last, before), pose_at(frame)
+        if step.pose is None or (old is not None and trunks_agree(ready.animal, step.pose, old)):
+            return
+        yield Change(step)
+        last, before = step.pose, last
