@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 
-from napari_spiderpose.body.chains import Pose
+import numpy as np
+
+from napari_spiderpose.body.chains import Pose, joint_positions
 from napari_spiderpose.engine.correcting import posing
 from napari_spiderpose.engine.correcting.body import trunks_agree
 from napari_spiderpose.engine.correcting.legs import Change, LegFit
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.tracker import PosecutFollower
 
-# Legs that cross may agree for a frame by chance.
-_AGREEING_FRAMES = 2
+# While a leg's tip is this near to another's, in leg lengths, they agree even if swapped.
+_CROWDED = 0.2
+# How many agreeing frames end the spreading, if the legs are well apart and if they are crowded.
+_CLEAR_FRAMES, _CROWDED_FRAMES = 2, 16
 
 PoseAt = Callable[[int], Pose | None]
 
@@ -23,7 +27,7 @@ def spread_legs(
     legs: Collection[int],
 ) -> Iterator[Change]:
     """Follow corrected legs, and any that they displace, from the poses in `trail`."""
-    loose, n_agreeing = set(legs), 0
+    loose, agreement = set(legs), 0.0
     for frame in frames:
         pins, old = posing.pins_in(ready, frame), pose_at(frame)
         pinned = {
@@ -34,11 +38,11 @@ def spread_legs(
             return
         change = LegFit(ready, frame, old, pins, loose, trail).change()
         if change is None:
-            n_agreeing += 1
-            if n_agreeing == _AGREEING_FRAMES:
+            agreement += 1 / (_CROWDED_FRAMES if _crowded(ready, old, loose) else _CLEAR_FRAMES)
+            if agreement >= 1:
                 return
         else:
-            loose, n_agreeing = loose | set(change.chains or ()), 0
+            loose, agreement = loose | set(change.chains or ()), 0.0
             yield change
         trail = [trail[-1], (change and change.step.pose) or old]
 
@@ -54,3 +58,10 @@ def spread_body(
             return
         yield Change(step)
         last, before = step.pose, last
+
+
+def _crowded(ready: Preparation, pose: Pose, legs: set[int]) -> bool:
+    animal = ready.animal
+    tips = joint_positions(animal.chains, pose)[:, -1, :2]
+    gaps = np.linalg.norm(tips[list(legs), None] - tips[animal.legs], axis=-1)
+    return np.count_nonzero(gaps < _CROWDED * animal.leg_length) > len(legs)
