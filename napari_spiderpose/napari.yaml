@@ -6,6 +6,9 @@ contributions:
     - id: napari-spiderpose.read_video
       title: Open a video
       python_name: napari_spiderpose.widgets.reader:get_reader
+    - id: napari-spiderpose.read_trial
+      title: Open a trial
+      python_name: napari_spiderpose.widgets.trial_reader:get_reader
     - id: napari-spiderpose.widget
       title: Track a spider
       python_name: napari_spiderpose.widgets.main:SpiderPose
@@ -34,6 +37,9 @@ contributions:
     napari/file/new_layer:
       - command: napari-spiderpose.simulate
   readers:
+    - command: napari-spiderpose.read_trial
+      filename_patterns: []
+      accepts_directories: true
     - command: napari-spiderpose.read_video
       filename_patterns: [
         "*.mp4", "*.mov", "*.avi", "*.mkv", "*.m4v", "*.webm", "*.mpg", "*.mpeg", "*.mts",

@@ -22,11 +22,15 @@ _SAME_GLIMPSE = 0.15
 
 
 class VideoMissingError(SpiderPoseError):
-    """A trial's video is not where it was. `index` is its place among the trial's videos."""
+    """A trial's video is not where it was. `has_refused` says that another was offered for it."""
 
-    def __init__(self, message: str, index: int = 0) -> None:
-        super().__init__(message)
-        self.index = index
+    def __init__(self, fault: str, has_refused: bool = False) -> None:
+        super().__init__(fault, has_refused)
+        self.fault, self.has_refused = fault, has_refused
+
+    def __str__(self) -> str:
+        remedy = "Say where that video is now (videos= in Python), or put it beside the folder."
+        return f"{self.fault}. {remedy}"
 
 
 class Link(BaseModel):
@@ -82,7 +86,7 @@ def find_videos(
     """Open each link's video: one of those `offered`, where it was, or near the folder."""
     given = [video if isinstance(video, Video) else open_video(video) for video in offered]
     videos: list[Video] = []
-    for index, link in enumerate(links):
+    for link in links:
         spare = [video for video in given if video not in videos]
         # With no marks to tell them by, videos are offered for all links or for the missing ones.
         trusts_offer = link.shape is not None or len(given) == len(links)
@@ -90,7 +94,7 @@ def find_videos(
         video = video or _near(link, folder, [v.path for v in given])
         video = video or next(filter(link.fits, spare), None)
         if video is None:
-            raise VideoMissingError(_missing(link, folder, spare), index)
+            raise VideoMissingError(_missing(link, folder, spare), bool(spare))
         # Views, pins and tables are named for the video, so a new file name must not rename them.
         video.name = link.name or (PureWindowsPath(link.path).stem if link.path else video.name)
         videos.append(video)
@@ -133,7 +137,7 @@ def _missing(link: Link, folder: Path, spare: Sequence[Video]) -> str:
         fault = f"{spare[0].path or spare[0].name} is not the same video as {name} of {folder}"
     elif link.path and os.path.exists(folder / link.path):
         fault = f"{name} is no longer the video that {folder} was tracked from"
-    return f"{fault}. Say where that video is now (videos= in Python), or put it beside the folder."
+    return fault
 
 
 def _shape(video: Video) -> tuple[int, int, int]:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import shutil
 import time
 from collections.abc import Sequence
@@ -81,6 +82,10 @@ class TrialFolder:
     def has_record(self) -> bool:
         """Whether the folder is a trial already."""
         return (self.path / layout.SETTINGS_FILE).exists()
+
+    def is_at(self, path: Path) -> bool:
+        """Tell whether a path leads to this folder."""
+        return os.path.realpath(path) == os.path.realpath(self.path)
 
     def claim(self) -> None:
         """Become the folder's only writer."""

@@ -51,6 +51,11 @@ class Stick:
             xy[i], tolerance_px[i] = (pin.x, pin.y), 0.0
         return cls(plan, frame, xy, tolerance_px)
 
+    @property
+    def is_moved(self) -> bool:
+        """Whether the user has moved any of it."""
+        return bool(np.isfinite(self.tolerance_px).any())
+
     def edited(self, xy: np.ndarray) -> "Stick":
         """Take new places. A dragged point is exact; a moved, turned or scaled figure is rough."""
         # napari keeps vertices in single precision.

@@ -54,6 +54,12 @@ class AdvancedPanel:
         how = {"method": self.method.value, "reverse": self.reverse.value}
         return how | {"weights": self.weights()}
 
+    def show_settings(self, settings: Settings) -> None:
+        """Show a trial's."""
+        self.method.value, self.reverse.value = settings.method, settings.reverse
+        for name, box in self.boxes.items():
+            box.value = getattr(settings.weights, name)
+
     def weights(self) -> Weights:
         """Give the weights as they are set."""
         return Weights(**{name: box.value for name, box in self.boxes.items()})

@@ -9,6 +9,7 @@ from psygnal import Signal
 
 from napari_spiderpose.body.plan import DEFAULT_BODY, SIDES, builtin_bodies, load_body
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.trial.colours import colour_of
 from napari_spiderpose.widgets import forms
 
@@ -42,6 +43,9 @@ class AnimalPanel:
         self.here = forms.button("Use this frame", "Bring the figure to the frame on show.")
         self.fit = forms.button("Fit to picture", "Fit the figure, starting from where you put it.")
         self.reset = forms.button("Start over", "Forget your placing, and find the animal again.")
+        self.pick = forms.button("Pick animal", "If there are several, click the one to track.")
+        self.near: tuple[float, float] | None = None
+        self.picking = forms.row(self.pick)
         self.form = forms.column(
             forms.row(forms.narrow(self.body), browse, self.from_below),
             self._ticks,
@@ -49,6 +53,7 @@ class AnimalPanel:
             forms.row(self.move, self.drag),
             forms.row(self.turn, self.here),
             forms.row(self.fit, self.reset),
+            self.picking,
         )
         browse.max_width = 50
         browse.clicked.connect(self._browse)
@@ -61,9 +66,19 @@ class AnimalPanel:
         """Give this step's part of the settings."""
         return {
             "body": self.body.value,
+            "near": self.near,
             "from_below": self.from_below.value,
             "missing_legs": tuple(leg for leg, tick in self.legs.items() if not tick.value),
         }
+
+    def show_settings(self, settings: Settings, legs: Sequence[str]) -> None:
+        """Show a trial's. It has its own copy of the body, whose file may be gone."""
+        with self.body_changed.blocked(), self.legs_changed.blocked():
+            self.use_body_file(settings.body)
+            self.from_below.value, self.near = settings.from_below, settings.near
+            self._list_legs(legs)
+            for leg in settings.missing_legs:
+                self.legs[leg.strip().upper()].value = False
 
     def offer_views(self, names: Mapping[int, str], default: int) -> None:
         """List the views that have a figure, keeping the user's choice if it is among them."""

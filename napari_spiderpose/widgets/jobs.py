@@ -70,9 +70,9 @@ class Jobs(QObject):
             self._job.future.cancel()
         self._job = None
 
-    def when_idle(self, tidy: Callable[[], None]) -> None:
-        """Run something on the worker once the jobs so far have let go."""
-        self._thread.submit(tidy)
+    def when_idle(self, work: Callable[[], Any]) -> "Future[Any]":
+        """Run something on the worker once the jobs so far have let go. Nothing can stop it."""
+        return self._thread.submit(work)
 
     def _poll(self) -> None:
         job = self._job
@@ -103,6 +103,11 @@ class AfterLayout:
     def start(self) -> None:
         """Begin to wait."""
         self._first.start()
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the call is still to come."""
+        return self._first.isActive() or self._second.isActive()
 
     def stop(self) -> None:
         """Call nothing after all."""

@@ -5,6 +5,9 @@ from typing import Any
 
 import napari
 import numpy as np
+from psygnal import Signal
+
+_CLICK_PX = 5
 
 
 def to_napari(xy: np.ndarray) -> np.ndarray:
@@ -71,6 +74,34 @@ class MouseButton:
         while event.type == "mouse_move":
             yield
         self.is_down = False
+
+
+class Click:
+    """Waits for one click on the canvas, and emits its x, y. Panning meanwhile does not count."""
+
+    clicked = Signal(object)
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self._callbacks = viewer.mouse_drag_callbacks
+
+    def await_one(self) -> None:
+        """Begin to wait."""
+        self.cancel()
+        self._callbacks.append(self._on_press)
+
+    def cancel(self) -> None:
+        """Stop waiting."""
+        if self._on_press in self._callbacks:
+            self._callbacks.remove(self._on_press)
+
+    def _on_press(self, _: object, event: Any) -> Iterator[None]:
+        xy, on_screen = from_napari(np.array(event.position)), np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        if np.linalg.norm(event.pos - on_screen) < _CLICK_PX:
+            self.cancel()
+            self.clicked.emit(xy)
 
 
 def current_frame(viewer: napari.Viewer) -> int:

@@ -1,19 +1,33 @@
-"""The Segmentation, Skeleton and Joints layers, which hold the current frame only."""
+"""The Segmentation, Skeleton, Pins and Joints layers, which hold the current frame only."""
+
+from typing import Any
 
 import napari
 import numpy as np
 from napari.layers import Labels, Points, Vectors
 from napari.utils import CyclicLabelColormap
+from psygnal import Signal
 
 from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.engine.confidence import DOUBT
+from napari_spiderpose.engine.correcting.posing import REACHED_PX, miss_px
 from napari_spiderpose.trial.colours import coloured_bones
+from napari_spiderpose.trial.correcting.grip import Grip, epipolar_lines, exact_pins
 from napari_spiderpose.trial.inspection import look_again, paint_segmentation
 from napari_spiderpose.trial.poses import Poses
-from napari_spiderpose.widgets.layers import OwnedLayer, as_vectors, restyle, to_napari
+from napari_spiderpose.widgets.layers import (
+    OwnedLayer,
+    as_vectors,
+    from_napari,
+    has_finished,
+    restyle,
+    to_napari,
+)
 from napari_spiderpose.widgets.mosaic import Mosaic
 
 _SEGMENTATION_COLOURS = np.array([[0, 0, 0, 0], [0.5, 0.83, 1, 1]])
+_PIN_COLOUR, _MISSED_COLOUR = (1, 1, 1, 1), (1, 0.1, 0.1, 1)
 
 
 class PoseLayers:
@@ -21,36 +35,107 @@ class PoseLayers:
 
     Each layer spans every view, so that the cost of a frame and the length of the layer list
     hardly grow with the cameras, and a joint can be reached in any view without changing layer.
+
+    Attributes
+    ----------
+    poses, frame, mosaic, places, dot
+        What is on show; its keypoints (n_views, n_keypoints, 2) as x, y on the canvas; their size.
+    joint_moved
+        Emits the view, name and pixel of a joint that something else has moved in the layer.
+    disturbed
+        Emits when the layer's points are no longer those that were drawn.
     """
+
+    joint_moved = Signal(int, str, object)
+    disturbed = Signal()
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self._segmentation = OwnedLayer(viewer, _segmentation_layer)
         self._skeleton = OwnedLayer(viewer, _skeleton_layer)
-        self._joints = OwnedLayer(viewer, _joints_layer)
-        self._all = (self._segmentation, self._skeleton, self._joints)
+        self._sight, self._pins = OwnedLayer(viewer, _sight_layer), OwnedLayer(viewer, _pins_layer)
+        self.joints = OwnedLayer(viewer, self._joints_layer)
+        self._all = (self._segmentation, self._skeleton, self._sight, self._pins, self.joints)
+        self.poses: Poses | None = None
+        self.frame, self.mosaic, self.places, self.dot = 0, Mosaic.of([]), np.zeros((0, 0, 2)), 1.0
+        self.metadata: dict[str, object] = {}
+        self._is_drawing = False
 
-    def add(self) -> None:
+    def add(self, n_views: int) -> None:
         """Put any that are missing into the viewer."""
         for layer in self._all:
-            layer.get().visible = True
+            if layer is not self._sight or n_views > 1:
+                layer.get().visible = True
 
     def remove(self) -> None:
         """Take them out of the viewer."""
+        self.poses = None
         for layer in self._all:
             layer.remove()
 
     def show(self, poses: Poses, frame: int, mosaic: Mosaic) -> None:
         """Draw a frame in those layers that the user has kept."""
-        pose = poses.pose(frame)
+        self.poses, self.frame, self.mosaic, self.dot = poses, frame, mosaic, _dot_size(poses)
+        pose, pins = poses.pose(frame), exact_pins(poses, frame)
         if (layer := self._segmentation.existing) is not None:
             layer.data = _labels(poses, frame, pose, mosaic)
-        places = _places(poses, frame, pose, mosaic)
-        dot = _dot_size(poses)
+        self._show_pose(poses, pose)
+        self._show_pins(poses, pose, pins)
+        if (layer := self.joints.existing) is not None:
+            _name_joints(layer, poses, frame, np.isfinite(self.places[..., 0]))
+
+    def show_drag(self, grip: Grip, pin: Pin) -> None:
+        """Draw the pose that follows a joint in the user's hand."""
+        pose = grip.following(pin)
+        self._show_pose(grip.poses, pose)
+        self._show_pins(grip.poses, pose, grip.pins_with(pin))
+
+    def _show_pose(self, poses: Poses, pose: Pose | None) -> None:
+        self.places = _places(poses, self.frame, pose, self.mosaic)
         if (layer := self._skeleton.existing) is not None:
-            draw_bones(layer, poses, places, 0.4 * dot)
-        if (layer := self._joints.existing) is not None:
-            draw_joints(layer, poses, frame, places, dot)
-            _name_joints(layer, poses, frame, np.isfinite(places[..., 0]))
+            draw_bones(layer, poses, to_napari(self.places), 0.4 * self.dot)
+        if (layer := self.joints.existing) is not None:
+            self._is_drawing = True
+            try:
+                if layer.selected_data:
+                    layer.selected_data = set()
+                draw_joints(layer, poses, self.frame, to_napari(self.places), self.dot)
+            finally:
+                self._is_drawing = False
+
+    def _show_pins(self, poses: Poses, pose: Pose | None, pins: list[Pin]) -> None:
+        """Mark each pin, in red if the pose misses it, and the latest one's line of sight."""
+        ready, views = poses.preparation, list(poses.footages)
+        if (layer := self._pins.existing) is not None and (pins or len(layer.data)):
+            xy = [self.mosaic.corner(views.index(pin.view)) + [pin.x, pin.y] for pin in pins]
+            layer.data = to_napari(np.reshape(xy, (-1, 2)))
+            if pins:
+                met = [pose is not None and miss_px(ready, pose, p) <= REACHED_PX for p in pins]
+                faces = np.where(np.array(met)[:, None], _PIN_COLOUR, _MISSED_COLOUR)
+                restyle(layer, size=np.full(len(pins), 3.2 * self.dot), face_color=faces)
+        if (layer := self._sight.existing) is not None and (pins or len(layer.data)):
+            lines = epipolar_lines(poses, pose, pins[-1]) if pins and pose else {}
+            xy = [to_napari(line + self.mosaic.corner(view)) for view, line in lines.items()]
+            pieces = np.reshape([np.stack([p[:-1], p[1:]], axis=1) for p in xy], (-1, 2, 2))
+            layer.data = as_vectors(pieces[np.isfinite(pieces).all(axis=(1, 2))])
+            restyle(layer, edge_width=0.25 * self.dot)
+
+    def _joints_layer(self) -> Points:
+        layer = Points(ndim=2, name="Joints", border_width=0.15, metadata=dict(self.metadata))
+        layer.events.data.connect(self._on_joints)
+        return layer
+
+    def _on_joints(self, event: Any) -> None:
+        """Tell one joint that was moved from points that were added, deleted or reordered."""
+        if self._is_drawing or self.poses is None or not has_finished(event):
+            return
+        shown, xy = np.isfinite(self.places[..., 0]), from_napari(np.asarray(event.source.data))
+        if len(xy) == shown.sum():
+            moved = np.flatnonzero(~(np.linalg.norm(xy - self.places[shown], axis=1) < 0.01))
+            if len(moved) == 1 and np.isfinite(xy).all():
+                view, keypoint = np.argwhere(shown)[moved[0]].tolist()
+                name = self.poses.animal.plan.keypoints[keypoint]
+                self.joint_moved.emit(view, name, xy[moved[0]] - self.mosaic.corner(view))
+        self.disturbed.emit()
 
 
 def draw_bones(layer: Vectors, poses: Poses, places: np.ndarray, width: float) -> None:
@@ -102,7 +187,7 @@ def _places(poses: Poses, frame: int, pose: Pose | None, mosaic: Mosaic) -> np.n
         for view, source in enumerate(sources):
             if source.footage.has(frame):
                 xy[view] = poses.in_view(view, world) + mosaic.corner(view)
-    return to_napari(xy)
+    return xy
 
 
 def _labels(poses: Poses, frame: int, pose: Pose | None, mosaic: Mosaic) -> np.ndarray:
@@ -127,7 +212,10 @@ def _skeleton_layer() -> Vectors:
     return Vectors(np.zeros((0, 2, 2)), name="Skeleton", vector_style="line", opacity=1)
 
 
-def _joints_layer() -> Points:
-    layer = Points(ndim=2, name="Joints", border_width=0.15)
-    layer.editable = False
-    return layer
+def _sight_layer() -> Vectors:
+    style = {"vector_style": "line", "edge_color": "magenta", "opacity": 0.9}
+    return Vectors(np.zeros((0, 2, 2)), name="Epipolar line", **style)
+
+
+def _pins_layer() -> Points:
+    return Points(ndim=2, name="Pins", symbol="diamond", border_color="black", border_width=0.1)

@@ -8,7 +8,7 @@ from napari.layers import Shapes
 from psygnal import Signal
 
 from napari_spiderpose.core.settings import Box
-from napari_spiderpose.widgets.layers import OwnedLayer, from_napari, has_finished
+from napari_spiderpose.widgets.layers import OwnedLayer, from_napari, has_finished, to_napari
 
 
 class RegionLayer:
@@ -32,6 +32,12 @@ class RegionLayer:
         """Clear the region and hand the user the rectangle tool."""
         layer = self._viewer.layers.selection.active = self._layer.get()
         layer.data, layer.visible, layer.mode = [], True, "add_rectangle"
+
+    def show(self, region: Box | None) -> None:
+        """Draw a stored region."""
+        self.remove()
+        if region is not None:
+            self._layer.get().add_rectangles([to_napari(np.reshape(region, (2, 2)) - 0.5)])
 
     def remove(self) -> None:
         """Go back to the whole picture."""

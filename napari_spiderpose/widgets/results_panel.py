@@ -11,8 +11,6 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from napari_spiderpose.trial.colours import colour_of
 from napari_spiderpose.trial.doubts import Stretch
-from napari_spiderpose.trial.sample import cache_folder
-from napari_spiderpose.video.base import Video
 from napari_spiderpose.widgets import forms
 
 _ROWS_IN_SIGHT = 4
@@ -30,7 +28,7 @@ class ResultsPanel:
         self.space, self.check = forms.button("Show in 3D", ""), forms.button("Check tracking", "")
         self.folder = FileEdit(
             mode=FileDialogMode.EXISTING_DIRECTORY,
-            tooltip="The folder for the tables and the settings.",
+            tooltip="The trial's folder, in which all work is kept as you go.",
         )
         self.folder.choose_btn.text = "Folder…"
         self.folder.choose_btn.max_width = 70
@@ -52,16 +50,21 @@ class ResultsPanel:
         self.doubts.currentItemChanged.connect(self._on_doubt)
         self.show_run([], [])
 
-    def suggest_folder(self, video: Video) -> None:
-        """Propose a folder beside the video, or at home if it has no lasting place."""
-        lasting = video.path is not None and not video.path.is_relative_to(cache_folder())
-        parent = video.path.parent if video.path and lasting else Path.home()
-        self.folder.value = parent / f"{video.name}_spiderpose"
-        self.overwrite.value = False
+    @property
+    def chosen_folder(self) -> Path:
+        """Where the work is kept."""
+        return Path(str(self.folder.value)).absolute()
 
-    def show_run(self, summary: Sequence[str], doubts: Sequence[Stretch]) -> None:
-        """Show a run's sentences and its doubtful stretches; with no sentences, nothing."""
-        self.summary.value = " ".join(s for s in summary if not s.startswith(_LISTED_BELOW))
+    def show_folder(self, folder: Path) -> None:
+        """Propose a folder."""
+        self.folder.value, self.overwrite.value = folder, False
+
+    def show_run(
+        self, summary: Sequence[str], doubts: Sequence[Stretch], checks: Sequence[str] = ()
+    ) -> None:
+        """Show a run's sentences, doubtful stretches and checks; with no sentences, nothing."""
+        apart = (_LISTED_BELOW, *checks)
+        self.summary.value = " ".join(s for s in summary if not s.startswith(apart))
         self._doubts_title.value = "Click a doubtful stretch to see it:"
         self.summary.visible, self._doubts_title.visible = bool(summary), bool(doubts)
         self.doubts.blockSignals(True)
@@ -72,11 +75,7 @@ class ResultsPanel:
         rows = min(len(doubts), _ROWS_IN_SIGHT + 0.5)
         self.doubts.setFixedHeight(round(rows * self.doubts.sizeHintForRow(0)) + 8)
         self.doubts.setVisible(bool(doubts))
-        self.show_checks([])
-
-    def show_checks(self, sentences: Sequence[str]) -> None:
-        """Show the outcome of the checks."""
-        self.checks.value, self.checks.visible = "\n".join(sentences), bool(sentences)
+        self.checks.value, self.checks.visible = "\n".join(checks), bool(checks)
 
     def _on_doubt(self, item: QListWidgetItem | None) -> None:
         if item is not None:

@@ -17,6 +17,8 @@ class State(Enum):
     PAUSED = auto()
     CHECKING = auto()
     SAVING = auto()
+    OPENING = auto()
+    CORRECTING = auto()
 
     @property
     def is_idle(self) -> bool:
@@ -24,9 +26,14 @@ class State(Enum):
         return self in (State.READY, State.PAUSED)
 
     @property
+    def allows_corrections(self) -> bool:
+        """Whether the poses may be edited. One correction queues behind another."""
+        return self.is_idle or self is State.CORRECTING
+
+    @property
     def locks_settings(self) -> bool:
         """Whether work is going on that a change of settings would throw away."""
-        return self in (State.TRACKING, State.CHECKING, State.SAVING)
+        return self in (State.TRACKING, State.CHECKING, State.SAVING, State.OPENING)
 
 
 class RunBar:
@@ -47,9 +54,9 @@ class RunBar:
             self.save,
         )
 
-    def enter(self, state: State, *, has_poses: bool) -> None:
+    def enter(self, state: State, *, has_poses: bool, can_resume: bool = False) -> None:
         """Enable the buttons. A disabled one's tooltip says how to enable it."""
-        idle = state.is_idle
+        idle = state.allows_corrections
         rules = [
             (
                 self.track,
@@ -58,7 +65,12 @@ class RunBar:
                 "Open a video, or cancel the work.",
             ),
             (self.pause, state is State.TRACKING, "Stop for now.", "Press Track first."),
-            (self.resume, state is State.PAUSED, "Go on from the pause.", "Press Pause first."),
+            (
+                self.resume,
+                state is State.PAUSED or (idle and can_resume),
+                "Spread the corrections, and track the frames that are left.",
+                "Pause, or drag a joint, first.",
+            ),
             (
                 self.cancel,
                 state not in (State.NO_VIDEO, State.READY),

@@ -11,6 +11,8 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.trial.inputs import chosen_frames
 from napari_spiderpose.trial.recording import explain_rate, video_warnings
 from napari_spiderpose.video.base import Video
 from napari_spiderpose.video.reader import open_video
@@ -43,17 +45,22 @@ class VideoPanel:
         self.last = SpinBox(tooltip="The last frame to track.")
         browse = forms.button("Open…", "Open a video file. Dropping one on napari works too.")
         stills = forms.button("Stills…", "Open a folder of numbered pictures as a video.")
+        self.trial = forms.button(
+            "Trial…", "Open a tracked folder. Dropping one on napari works too."
+        )
+        self.locate = forms.button("Locate the video…", "Say where the trial's video is now.")
         draw = forms.button("Draw region", "Drag a rectangle to leave out walls and clutter.")
         whole = forms.button("Whole picture", "Remove the region.")
         frames = forms.row(self.first, self.last, label="Frames")
         self.form = forms.column(
-            forms.row(forms.narrow(self.layer), browse, stills),
+            forms.row(forms.narrow(self.layer), browse, stills, self.trial),
+            self.locate,
             forms.column(self.fps, self.px_per_mm, frames, labels=True),
             self.note,
             forms.row(draw, whole),
             self.cameras.form,
         )
-        browse.max_width = stills.max_width = 70
+        browse.max_width = stills.max_width = self.trial.max_width = 62
         browse.clicked.connect(self._browse)
         stills.clicked.connect(self._browse_stills)
         draw.clicked.connect(self.region.draw)
@@ -61,7 +68,7 @@ class VideoPanel:
         self.layer.changed.connect(self.refresh)
         self.fps.changed.connect(self._explain)
         self.cameras.changed.connect(self._explain)
-        self.note.visible = False
+        self.note.visible = self.locate.visible = False
         self.region.changed.connect(self._announce)
         for box in (self.first, self.last):
             box.native.setKeyboardTracking(False)
@@ -75,8 +82,7 @@ class VideoPanel:
     @property
     def spare_layers(self) -> list[Image]:
         """The open videos that take no part in the tracking."""
-        used = [self._shown, *(row.layer for row in self.cameras.rows)]
-        return [layer for _, layer in self._choices() if layer not in used]
+        return [layer for _, layer in self._choices() if layer not in self.layers]
 
     def values(self) -> dict[str, Any]:
         """Give this step's part of the settings."""
@@ -87,6 +93,22 @@ class VideoPanel:
             "region": self.region.region,
             "offsets": self.cameras.offsets,
         }
+
+    def show_settings(self, settings: Settings) -> None:
+        """Show a trial's, for the videos that are chosen."""
+        frames, offsets = chosen_frames(settings, self.videos[0]), settings.offsets
+        with self.changed.blocked(), self.cameras.changed.blocked():
+            self.yield_scale(settings.calibration is not None)
+            self.fps.value, self.px_per_mm.value = settings.fps or 0, settings.px_per_mm or 0
+            self.first.value, self.last.value = frames[0], frames[-1]
+            self.region.show(settings.region)
+            for row, offset in zip(self.cameras.rows, offsets[1:], strict=False):
+                row.offset.value = offset - offsets[0]
+
+    @property
+    def layers(self) -> list[Image]:
+        """The layers of `videos`."""
+        return [] if self._shown is None else [self._shown, *(r.layer for r in self.cameras.rows)]
 
     def yield_scale(self, calibrated: bool) -> None:
         """Give way to a calibration, which has its own scale, or ask for the scale again."""
@@ -152,8 +174,9 @@ class VideoPanel:
     def _explain(self) -> None:
         """Say where the capture rate came from, and what is wrong with the recordings."""
         lines = video_warnings(self.videos)
-        if rates := [video.capture_rate for video in self.videos if video.capture_rate]:
-            lines.insert(0, explain_rate(self.videos, self.fps.value or rates[0].fps))
+        rates = [video.capture_rate.fps for video in self.videos if video.capture_rate]
+        if self.videos and (rates or not self.fps.value):
+            lines.insert(0, explain_rate(self.videos, self.fps.value or next(iter(rates), None)))
         self.note.value, self.note.visible = "\n".join(lines), bool(lines)
 
     def _choices(self, _: object = None) -> list[tuple[str, Image]]:

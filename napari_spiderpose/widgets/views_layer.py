@@ -42,6 +42,11 @@ class ViewsLayer:
         self._proposed, self._boxes, self._mosaic = dict(proposed), {**proposed, **kept}, mosaic
         self._draw()
 
+    def edit(self, regions: Mapping[str, Box]) -> None:
+        """Take stored regions in place of the user's edits."""
+        self._boxes = {name: regions.get(name, box) for name, box in self._proposed.items()}
+        self._draw()
+
     def grab(self, view: int) -> None:
         """Hand over the handles of one rectangle."""
         self._draw()

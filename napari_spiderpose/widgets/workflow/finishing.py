@@ -1,29 +1,29 @@
-"""The slow work that follows a run: checking it, and saving it."""
+"""The slow work that follows a run: checking it, and writing its tables."""
 
 from functools import partial
 from pathlib import Path
 
+from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.trial.checks import check_tracking
-from napari_spiderpose.trial.folders import ResultExistsError
-from napari_spiderpose.trial.saving import save
 from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
+from napari_spiderpose.widgets.workflow.review import Review
 from napari_spiderpose.widgets.workflow.session import Session
+from napari_spiderpose.widgets.workflow.storing import Storing
 
 _CHECKS = "Track again in the other direction and compare, and measure the jitter while still."
-_EXISTS = "That folder already holds a result. Choose another, or tick Replace old result."
 
 
 class Finishing:
     """Carries out Check tracking and Save results."""
 
-    def __init__(self, steps: Steps, session: Session) -> None:
+    def __init__(self, steps: Steps, session: Session, review: Review, storing: Storing) -> None:
         self._steps, self._results, self._session = steps, steps.results, session
+        self._review, self._storing = review, storing
         steps.results.check.clicked.connect(self.check)
         steps.bar.save.clicked.connect(self.save)
         session.entered.connect(self._on_state)
-        session.failed.connect(self._on_failed)
 
     def check(self) -> None:
         """Run the two checks that need no truth."""
@@ -32,33 +32,36 @@ class Finishing:
             self._session.start(State.CHECKING, partial(check_tracking, trial), self._on_checked)
 
     def save(self) -> None:
-        """Write the results into the chosen folder."""
-        if (poses := self._session.poses) is None:
+        """Write the tables into the chosen folder, in the units that are now set."""
+        if (trial := self._session.trial) is None:
             return
-        results, units = self._results, self._steps.video.values()
-        folder = Path(str(results.folder.value))
-        scale = units["px_per_mm"] if poses.settings.calibration is None else None
-        write = partial(
-            save,
-            poses.in_units(units["fps"], scale),
-            folder,
-            overlay=results.overlay.value,
-            overwrite=results.overwrite.value,
-        )
-        self._session.start(
-            State.SAVING, lambda progress: write(progress=progress), partial(self._on_saved, folder)
-        )
+        values, keep = self._steps.video.values(), self._storing.keeping()
+        overlay = self._results.overlay.value
 
-    def _on_checked(self, sentences: list[str]) -> None:
+        def write(progress: Progress) -> list[Path]:
+            scale = values["px_per_mm"] if trial.settings.calibration is None else None
+            units = {"fps": values["fps"], "px_per_mm": scale}
+            trial.configure(trial.settings.model_copy(update=units), None)
+            keep(trial)
+            return trial.save(overlay=overlay, progress=progress)
+
+        if trial.is_behind:
+            self._session.revised.emit()
+        self._session.start(State.SAVING, write, self._on_saved)
+
+    def _on_checked(self, _: list[str]) -> None:
         self._session.halt()
-        self._results.show_checks(sentences)
-        self._steps.reveal("Results")
+        self._steps.turn_to("Results")
+        self._review.describe()
         self._session.say("The checks are done: see Results.")
 
-    def _on_saved(self, folder: Path, files: list[Path]) -> None:
-        self._results.overwrite.value = False
+    def _on_saved(self, files: list[Path]) -> None:
         self._session.halt()
-        self._session.say(f"Saved {len(files)} files in {folder}.")
+        self._review.describe()
+        saved, trial = f"Saved {len(files)} files in {files[0].parent}.", self._session.trial
+        if is_whole := trial is not None and not trial.can_resume:
+            self._steps.turn_to("Analyse")
+        self._session.say(f"{saved} Press {'Analyse gait' if is_whole else 'Resume'} to go on.")
 
     def _on_state(self) -> None:
         trial = self._session.trial
@@ -66,8 +69,3 @@ class Finishing:
         forms.allow(
             self._results.check, ready, _CHECKS, "Track to the end with the present settings first."
         )
-
-    def _on_failed(self, error: Exception) -> None:
-        if isinstance(error, ResultExistsError):
-            self._steps.reveal("Results")
-            self._session.say(_EXISTS, is_error=True)

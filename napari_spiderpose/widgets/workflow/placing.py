@@ -1,15 +1,17 @@
 """Finding the animal, and letting the user put the stick spider right."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import napari
+import numpy as np
 
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.preparation import Preparation
-from napari_spiderpose.trial.inputs import chosen_animal, chosen_footages, make_sources
+from napari_spiderpose.trial.inputs import chosen_footages, make_sources
 from napari_spiderpose.trial.stick import (
     Stick,
     found_sticks,
@@ -19,8 +21,9 @@ from napari_spiderpose.trial.stick import (
     turned_round,
 )
 from napari_spiderpose.trial.trial import Trial
+from napari_spiderpose.widgets.body_button import SaveBodyButton
 from napari_spiderpose.widgets.jobs import delayed
-from napari_spiderpose.widgets.layers import current_frame
+from napari_spiderpose.widgets.layers import Click, current_frame, go_to_frame
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.stick_layer import StickLayer
@@ -38,6 +41,16 @@ class Placing:
         self._video, self._panel = steps.video, steps.animal
         self.layer = StickLayer(viewer)
         self.settled = delayed(_SETTLE_MS, self._on_settled)
+        self._picker = Click(viewer)
+        self._ready: Preparation | None = None
+        # The frame and the figures of the latest placing, until the trial has taken it.
+        self._untaken: list[tuple[int, list[Stick]]] = []
+        saver = self._saver = SaveBodyButton(
+            lambda: self.layer.sticks,
+            lambda: self._video.px_per_mm.value or None,
+            lambda: self._ready,
+        )
+        self._panel.picking.append(saver.button)
         wiring: list[tuple[Any, Callable[..., None]]] = [
             (steps.video.changed, self.find_soon),
             (views.layer.changed, self.find_soon),
@@ -48,24 +61,53 @@ class Placing:
             (self._panel.drag.clicked, self._grab_joints),
             (self._panel.turn.clicked, self._turn_round),
             (self._panel.here.clicked, self._bring_here),
-            (self._panel.fit.clicked, self.find),
+            (self._panel.fit.clicked, lambda: self.find()),
             (self._panel.reset.clicked, self._start_over),
             (self.layer.edited, self._on_edited),
+            (self._panel.pick.clicked, self._begin_picking),
+            (self._picker.clicked, self._on_picked),
+            (saver.saved, self._panel.use_body_file),
+            (saver.failed, lambda error: session.say(str(error), is_error=True)),
             (session.failed, self._on_failed),
         ]
         for signal, slot in wiring:
             signal.connect(slot)
 
     def pins(self, settings: Settings) -> list[Pin]:
-        """Give the pins that the user's placing amounts to."""
-        self.settled.stop()
+        """Give the pins that the user's placing amounts to, unless the trial has them already."""
         footages = chosen_footages(self._video.videos, self._views.rig(settings), settings)
-        return pins_of(self.layer.sticks, footages, chosen_animal(settings))
+        if not self._untaken or (trial := self._session.trial) is None:
+            return []
+        return pins_of(self._untaken[-1][1], footages, trial.animal(settings))
 
-    def find(self) -> None:
-        """Fit the stick spider, from the user's placing if there is any."""
-        self._session.say("Looking for the animal… You can press Track already.")
-        self._session.run(State.FINDING, Trial.prepare, self._on_found)
+    def handing_over(self, settings: Settings) -> Callable[[Trial], None]:
+        """Give what the worker calls to take the placing. A job may be dropped before it does."""
+        self.settled.stop()
+        pins, untaken = self.pins(settings), self._untaken[-1:]
+
+        def place(trial: Trial) -> None:
+            for placing in untaken:
+                trial.place(pins, placing[0])
+                self._untaken[:] = [later for later in self._untaken if later is not placing]
+
+        return place
+
+    def forget(self) -> None:
+        """Take away all that belonged to another video."""
+        self.show([])
+        self._untaken.clear()
+        self._picker.cancel()
+        self._panel.near = self._ready = None
+
+    def find(self, note: str = "") -> None:
+        """Fit the stick spider, from the user's placing if there is any. A note stays on show."""
+        self._session.say(f"Looking for the animal… You can press Track already. {note}")
+        self._session.run(State.FINDING, Trial.prepare, partial(self._on_found, note))
+
+    def stop(self) -> None:
+        """Wait for nothing more."""
+        self._picker.cancel()
+        self.settled.stop()
 
     def find_soon(self) -> None:
         """Find the animal once the user has stopped changing things."""
@@ -82,6 +124,7 @@ class Placing:
     def keep_first_view(self) -> None:
         """Forget the figures of the other views, which may be other cameras' by now."""
         self.show([stick for stick in self.layer.sticks if stick.view == 0])
+        self._untaken[:] = [(stick.frame, [stick]) for stick in self.layer.sticks if stick.is_moved]
 
     def step_aside(self, ready: Preparation) -> None:
         """Hide the figures, after drawing them if tracking began before they were found."""
@@ -90,19 +133,19 @@ class Placing:
             self.show([placed.get(stick.view, stick) for stick in found])
         self.layer.hide()
 
-    def _on_found(self, ready: Preparation) -> None:
+    def _on_found(self, note: str, ready: Preparation) -> None:
+        self._ready = ready
         self.show(found_sticks(ready))
         self._session.enter(State.READY)
         where = " in every view" * (len(ready.sources) > 1)
-        self._session.say(
-            f"If the stick spider lies on the animal{where}, press Track. If not, move it first."
-        )
+        step = f"If the stick spider lies on the animal{where}, press Track. If not, move it first."
+        self._session.say(f"{step} {note}")
 
     def _on_failed(self, error: Exception) -> None:
         trial = self._session.trial
         if isinstance(error, NoAnimalError) and trial is not None:
             if not self.layer.sticks:
-                animal = chosen_animal(trial.settings)
+                animal = trial.animal()
                 sources = make_sources(trial.videos, trial.rig, trial.settings, [], animal)
                 self.show(resting_sticks(animal, current_frame(self._viewer), sources))
             self._session.say(f"{error} To pin it, move the stick spider onto it.", is_error=True)
@@ -114,11 +157,32 @@ class Placing:
             self.find()
 
     def _on_body_changed(self) -> None:
-        self.show([])
+        self._drop_placing()
         self.find_soon()
 
     def _start_over(self) -> None:
+        self._panel.near = None
+        self._drop_placing()
+        self.find()
+
+    def _drop_placing(self) -> None:
+        sticks = self.layer.sticks
+        self._untaken[:] = [(sticks[0].frame, [])] if sticks else []
         self.show([])
+
+    def _begin_picking(self) -> None:
+        self._session.halt()
+        self._drop_placing()
+        go_to_frame(self._viewer, self._video.first.value)
+        self._picker.await_one()
+        self._session.say("Click the body of the animal to track, in this first frame.")
+
+    def _on_picked(self, xy: np.ndarray) -> None:
+        if self._session.state.locks_settings:
+            return
+        # An animal is picked where tracking begins.
+        self._video.first.value = current_frame(self._viewer)
+        self._panel.near = round(float(xy[0]), 1), round(float(xy[1]), 1)
         self.find()
 
     def _grab_figure(self) -> None:
@@ -145,6 +209,7 @@ class Placing:
         self._on_edited()
 
     def _on_edited(self) -> None:
+        self._untaken[:] = [(self.layer.sticks[0].frame, list(self.layer.sticks))]
         if not self._session.state.locks_settings:
             self._session.halt(State.READY)
             self._session.say("Press Track to start from your placing, or Fit to picture.")

@@ -1,13 +1,17 @@
 """Looking at a run: any frame's pose, the 3D display, the doubts, and the energy's terms."""
 
+from collections.abc import Callable
 from functools import partial
 
 import napari
 
-from napari_spiderpose.trial.doubts import doubtful_stretches
+from napari_spiderpose.trial.correcting.grip import exact_pins
+from napari_spiderpose.trial.doubts import Stretch, stretches_of
 from napari_spiderpose.trial.inspection import look_again, term_pictures
 from napari_spiderpose.trial.summary import summarise
 from napari_spiderpose.widgets import forms
+from napari_spiderpose.widgets.correct.timeline import TimelineDock
+from napari_spiderpose.widgets.jobs import delayed
 from napari_spiderpose.widgets.layers import current_frame, go_to_frame
 from napari_spiderpose.widgets.pose_layers import PoseLayers
 from napari_spiderpose.widgets.space_view import SpaceView
@@ -15,14 +19,30 @@ from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow.session import Session
 from napari_spiderpose.widgets.workflow.views import Views
 
+_MEND_MS = 30
+
 
 class Review:
     """Keeps all that is drawn from the poses in step with the frame slider."""
 
-    def __init__(self, viewer: napari.Viewer, steps: Steps, session: Session, views: Views) -> None:
+    def __init__(
+        self,
+        viewer: napari.Viewer,
+        steps: Steps,
+        session: Session,
+        views: Views,
+        resized: Callable[[], None],
+    ) -> None:
         self._viewer, self._steps, self._session, self._views = viewer, steps, session, views
         self.layers, self.space = PoseLayers(viewer), SpaceView(viewer)
+        self.dock = TimelineDock(viewer, resized)
+        self.timeline = self.dock.timeline
         self._drawn: object = None
+        self._offered: object = None
+        self.mending = delayed(_MEND_MS, self._mend)
+        self.layers.disturbed.connect(self.mending.start)
+        self.timeline.frame_requested.connect(partial(go_to_frame, viewer))
+        steps.sections["Results"].toggled.connect(lambda _: self._show_summary())
         steps.results.frame_requested.connect(partial(go_to_frame, viewer))
         steps.results.space.clicked.connect(self._toggle_space)
         steps.advanced.changed.connect(self._show_terms)
@@ -33,34 +53,55 @@ class Review:
 
     def begin(self) -> None:
         """Make ready for a run's poses."""
-        self.layers.add()
+        if (poses := self._session.poses) is None:
+            return
+        ready = poses.preparation
+        self.layers.add(len(ready.sources))
+        self.dock.open()
+        self.timeline.show_poses(poses)
+        if (offered := (poses.animal.leg_names, ready.frames, len(poses.trunk))) != self._offered:
+            self._offered = offered
+            self._steps.correct.show_run(*offered)
         self._steps.results.show_run([], [])
         self._drawn = None
         self._on_state()
 
     def present(self) -> None:
-        """Show a run that has ended, and say what comes next."""
+        """Show a run that has ended, at a frame that has the animal."""
         if (poses := self._session.poses) is None:
             return
         self.begin()
         if poses.pose(current_frame(self._viewer)) is None and len(poses.tracked):
             go_to_frame(self._viewer, poses.preparation.start_frame)
         self.describe()
-        self._steps.reveal("Results")
-        done = f"Tracked {len(poses.tracked)} frames."
-        self._session.say(f"{done} Scrub through them to check, then press Save results.")
+        self._steps.turn_to("Correct")
 
     def describe(self) -> None:
-        """Fill the Results step from the poses so far."""
+        """Show the poses so far: in the layers, the timeline and the Results step."""
         if (poses := self._session.poses) is not None:
-            self._steps.results.show_run(summarise(poses), doubtful_stretches(poses))
-            self.show_frame()
+            self.timeline.show_poses(poses)
+            self._show_summary()
+            self.redraw()
+
+    def doubts(self) -> list[Stretch]:
+        """List the doubtful stretches."""
+        if (poses := self._session.poses) is None:
+            return []
+        return stretches_of(poses.animal.leg_names, self.timeline.tips.update(poses))
+
+    def redraw(self) -> None:
+        """Draw the frame on show, whatever has been drawn over it."""
+        self._drawn = None
+        self.show_frame()
 
     def clear(self) -> None:
         """Take away all that showed another trial."""
         self.layers.remove()
         self.space.close()
+        self.dock.close()
         self._steps.results.show_run([], [])
+        self._steps.correct.show_pins([], with_views=False)
+        self._offered = None
 
     def show_frame(self) -> None:
         """Draw the frame on show, unless it is drawn already just as it now is."""
@@ -72,6 +113,8 @@ class Review:
         self._drawn = wanted
         if poses is not None:
             self.layers.show(poses, frame, self._views.mosaic)
+            self.timeline.show_frame(frame)
+            self._steps.correct.show_pins(exact_pins(poses, frame), with_views=self._is_3d)
             if self._is_3d:
                 self.space.show(poses, frame)
         self._show_terms()
@@ -80,6 +123,19 @@ class Review:
     def _is_3d(self) -> bool:
         poses = self._session.poses
         return poses is not None and len(poses.preparation.sources) > 1
+
+    def _show_summary(self) -> None:
+        # It goes through every frame, which a long run's corrections should not wait for.
+        is_wanted = self._steps.sections["Results"].isExpanded()
+        if is_wanted and (poses := self._session.poses) is not None:
+            self._steps.results.show_run(summarise(poses), self.doubts(), poses.checks)
+
+    def _mend(self) -> None:
+        """Put back points that napari's tools have added, deleted or reordered."""
+        if self._session.mouse.is_down:
+            self.mending.start()
+        else:
+            self.redraw()
 
     def _toggle_space(self) -> None:
         if self.space.model is not None:

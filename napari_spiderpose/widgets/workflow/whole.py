@@ -8,14 +8,20 @@ from typing import Any
 import napari
 from napari.layers import Image
 
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.widgets.jobs import AfterLayout, delayed
 from napari_spiderpose.widgets.layers import MouseButton
 from napari_spiderpose.widgets.reader import VIDEO_KEY
+from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
+from napari_spiderpose.widgets.workflow.analysing import Analysing
+from napari_spiderpose.widgets.workflow.correcting import Correcting
 from napari_spiderpose.widgets.workflow.finishing import Finishing
 from napari_spiderpose.widgets.workflow.placing import Placing
 from napari_spiderpose.widgets.workflow.review import Review
 from napari_spiderpose.widgets.workflow.session import Inputs, Session
+from napari_spiderpose.widgets.workflow.storing import Storing
 from napari_spiderpose.widgets.workflow.tracking import Tracking
 from napari_spiderpose.widgets.workflow.views import Views
 
@@ -32,15 +38,18 @@ class Workflow:
         self.session = session = Session(steps, self._inputs, self._mouse)
         self.views = Views(viewer, steps)
         self.placing = Placing(viewer, steps, session, self.views)
-        self.review = Review(viewer, steps, session, self.views)
-        self.tracking = Tracking(viewer, steps.bar, session, self.placing, self.review)
-        self.finishing = Finishing(steps, session)
+        self.review = review = Review(viewer, steps, session, self.views, self._refit_canvas)
+        self.storing = Storing(viewer, steps, session, self._on_trial_opened)
+        self.tracking = Tracking(viewer, steps.bar, session, self.placing, review, self.storing)
+        self.correcting = Correcting(viewer, steps, session, review)
+        self.finishing = Finishing(steps, session, review, self.storing)
+        self.analysing = Analysing(steps, session, self.placing, review, self._settings)
         self._known: list[Image] = list(viewer.layers)
         self._opened_at = -_TOGETHER_S
         # napari is still in the middle of its change, so layers of ours must wait.
         self._layers_settled = delayed(0, self._on_layers_changed)
         # Docking a widget narrows the canvas, which would cut off the picture's sides.
-        self._canvas_settled = AfterLayout(viewer.reset_view)
+        self.canvas_settled = AfterLayout(self._reset_view)
         self._hooks: list[tuple[Any, Callable[..., None]]] = [
             (viewer.layers.events.inserted, self._note_layers),
             (viewer.layers.events.removed, self._note_layers),
@@ -54,18 +63,19 @@ class Workflow:
             signal.connect(slot)
 
     def start(self) -> None:
-        """Pick up a video that is already open."""
+        """Pick up a trial or a video that is already open."""
         self._on_video_chosen()
-        self._video.refresh()
+        if not self.storing.take_up(self._known, self._take_other_videos):
+            self._video.refresh()
 
     def close(self) -> None:
         """Stop, and take down what would outlive the widget with nothing behind it."""
         self.stop()
         if self._steps.calibrate.busy:
             self._steps.calibrate.cancel()
-        self.review.space.close()
+        self._steps.analyse.clear()
+        self.review.clear()
         self._video.cameras.drop(self._video.cameras.rows)
-        self.review.layers.remove()
         self.placing.layer.remove()
         self.views.layer.show({}, self.views.mosaic)
         self._video.region.remove()
@@ -74,21 +84,33 @@ class Workflow:
         """Stop the work and let go of the viewer. This is safe while Qt destroys the window."""
         self.session.close()
         self._mouse.close()
+        self.correcting.stop()
+        self.analysing.stop()
         with suppress(RuntimeError):  # As Python exits, Qt may have deleted the timers already.
             self._layers_settled.stop()
-            self._canvas_settled.stop()
-            self.placing.settled.stop()
+            self.canvas_settled.stop()
+            self.placing.stop()
+            self.review.mending.stop()
             self._steps.scrolling.stop()
         for signal, slot in self._hooks:
             signal.disconnect(slot)
         self._hooks = []
 
+    def _settings(self) -> Settings:
+        return self._steps.settings(self.views.layer.regions)
+
     def _inputs(self) -> Inputs:
-        settings = self._steps.settings(self.views.layer.regions)
-        return settings, self.placing.pins(settings)
+        settings = self._settings()
+        return Inputs(settings, self.placing.handing_over(settings))
 
     def _refit_canvas(self) -> None:
-        self._canvas_settled.start()
+        self.canvas_settled.start()
+
+    def _reset_view(self) -> None:
+        if self._mouse.is_down:
+            self._refit_canvas()
+        else:
+            self._viewer.reset_view()
 
     def _note_layers(self) -> None:
         self._layers_settled.start()
@@ -96,6 +118,8 @@ class Workflow:
     def _on_layers_changed(self) -> None:
         videos = [layer for layer in self._viewer.layers if VIDEO_KEY in layer.metadata]
         opened, self._known = [layer for layer in videos if layer not in self._known], videos
+        if self.storing.take_up(opened, self._take_other_videos):
+            return
         self._video.refresh()
         if opened:
             self._on_opened(opened)
@@ -116,16 +140,38 @@ class Workflow:
         self._opened_at = time.monotonic()
 
     def _on_video_chosen(self) -> None:
-        self.placing.show([])
-        self._take_videos()
-        if (video := self._video.video) is None:
+        self._take_other_videos()
+        if (trial := self.session.trial) is None:
             self.session.say("Open a video, or try File ▸ Open Sample ▸ Running spider.")
-            return
-        self._steps.results.suggest_folder(video)
-        if self.session.poses is None:
-            self.placing.find()
         else:
-            self.review.present()
+            self._present(trial, [])
+
+    def _take_other_videos(self) -> None:
+        self.placing.forget()
+        self._take_videos()
+        self._steps.turn_to("Video", "Animal")
+
+    def _on_trial_opened(self, trial: Trial, faults: list[str]) -> None:
+        self.session.take(trial.videos, trial)
+        self.storing.propose()
+        self._present(trial, faults)
+
+    def _present(self, trial: Trial, faults: list[str]) -> None:
+        """Show a trial as it was left, with the settings that its work belongs to."""
+        if trial.folder is not None:
+            self._steps.show_settings(trial.settings, trial.animal().plan.leg_names)
+            self.views.arrange()
+            self.views.layer.edit(trial.settings.view_regions)
+            self._refit_canvas()
+        if (poses := trial.poses) is None:
+            self.placing.find(" ".join(faults) or self.storing.mention_earlier())
+            return
+        self.session.enter(State.PAUSED if trial.can_resume else State.READY)
+        self.review.present()
+        is_done = poses.is_whole and not trial.is_behind
+        step = self.tracking.advice() if is_done else "Press Resume to go on."
+        state = f"This trial has {len(poses.tracked)} frames tracked, and {len(trial.pins)} pins."
+        self.session.say(" ".join([*faults, state, step]), is_error=bool(faults))
 
     def _on_views_changed(self) -> None:
         self._take_videos()
@@ -138,6 +184,8 @@ class Workflow:
         self.session.take(self._video.videos)
         if self.session.trial is not before:
             self.review.clear()
+            self._steps.analyse.clear()
+            self.storing.propose()
             self._refit_canvas()
         self.views.arrange()
         if self.session.trial is not before and self.session.poses is not None:

@@ -1,0 +1,1 @@
+"""The Correct step: its panel, the timeline, and the mouse and keys on the canvas."""

@@ -1,0 +1,42 @@
+"""Keys for the common actions. napari uses none of them, in any kind of layer."""
+
+from collections.abc import Callable, Mapping
+
+import napari
+
+KEYS = {
+    "G": "pause or resume",
+    "N": "next doubt",
+    "Shift+N": "previous doubt",
+    "U": "undo",
+    "Shift+U": "redo",
+    "K": "remove pin",
+    "H": "from here",
+    "J": "to here",
+    "W": "swap legs",
+}
+
+
+class Keys:
+    """Binds an action to each of `KEYS`, and gives back what they did before when closed."""
+
+    def __init__(self, viewer: napari.Viewer, actions: Mapping[str, Callable[[], object]]) -> None:
+        self._keymap, before = viewer.keymap, dict(viewer.keymap)
+        for key, name in KEYS.items():
+            viewer.bind_key(key, _ignoring_viewer(actions[name]), overwrite=True)
+        self._before = {k: before.get(k) for k, f in self._keymap.items() if f != before.get(k)}
+
+    def close(self) -> None:
+        """Unbind."""
+        for key, earlier in self._before.items():
+            self._keymap.pop(key, None)
+            if earlier is not None:
+                self._keymap[key] = earlier
+        self._before = {}
+
+
+def _ignoring_viewer(action: Callable[[], object]) -> Callable[[object], None]:
+    def on_key(_: object) -> None:
+        action()
+
+    return on_key
