@@ -8,7 +8,7 @@ from napari_spiderpose.widgets.graphics import guard_removals
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow import Workflow
 
-_MIN_WIDTH_PX = 330
+_MIN_WIDTH_PX = 350
 
 
 class SpiderPose(Container):
@@ -19,7 +19,7 @@ class SpiderPose(Container):
         guard_removals()
         self.steps = Steps(viewer)
         self.workflow = Workflow(viewer, self.steps)
-        self.append(self.steps.bar.form)
+        self.append(self.steps.bars)
         self.native.layout().insertWidget(0, self.steps.area, 1)
         self.native.setMinimumWidth(_MIN_WIDTH_PX)
         self.margins = (4, 4, 4, 4)

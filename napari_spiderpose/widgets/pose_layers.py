@@ -27,6 +27,9 @@ from napari_spiderpose.widgets.layers import (
 from napari_spiderpose.widgets.mosaic import Mosaic
 
 _SEGMENTATION_COLOURS = np.array([[0, 0, 0, 0], [0.5, 0.83, 1, 1]])
+# On the screen, a joint is never too small to aim at, nor so large as to hide the leg.
+_HANDLE_PX = (5, 14)
+_RIM_COLOUR = (0.1, 0.1, 0.1, 1)
 _PIN_COLOUR, _MISSED_COLOUR = (1, 1, 1, 1), (1, 0.1, 0.1, 1)
 
 
@@ -121,6 +124,7 @@ class PoseLayers:
 
     def _joints_layer(self) -> Points:
         layer = Points(ndim=2, name="Joints", border_width=0.15, metadata=dict(self.metadata))
+        layer.canvas_size_limits = _HANDLE_PX
         layer.events.data.connect(self._on_joints)
         return layer
 
@@ -158,7 +162,8 @@ def draw_joints(layer: Points, poses: Poses, frame: int, places: np.ndarray, siz
         doubtful = poses.likelihood[frame, keypoints] < DOUBT
         faces = colours * np.where(doubtful[:, None], [1, 1, 1, 0], 1)
         sizes = np.where(doubtful, 1.8 * size, size)
-        restyle(layer, size=sizes, border_color=colours, face_color=faces)
+        rims = np.where(doubtful[:, None], colours, _RIM_COLOUR)
+        restyle(layer, size=sizes, border_color=rims, face_color=faces)
 
 
 def _dot_size(poses: Poses) -> float:
@@ -218,4 +223,5 @@ def _sight_layer() -> Vectors:
 
 
 def _pins_layer() -> Points:
-    return Points(ndim=2, name="Pins", symbol="diamond", border_color="black", border_width=0.1)
+    style = {"symbol": "diamond", "border_color": "black", "canvas_size_limits": (14, 28)}
+    return Points(ndim=2, name="Pins", border_width=0.1, **style)

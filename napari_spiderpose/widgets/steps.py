@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import napari
-from magicgui.widgets import Container
+from magicgui.widgets import ComboBox, Container
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
@@ -23,6 +23,8 @@ from napari_spiderpose.widgets.results_panel import ResultsPanel
 from napari_spiderpose.widgets.run_bar import RunBar, State
 from napari_spiderpose.widgets.video_panel import VideoPanel
 
+_KINDS = [("An animal with legs", False), ("A limb without joints (curve)", True)]
+_FOR_LEGS = ("Correct", "Results", "Analyse", "Batch", "Advanced")
 _NUMBERED = {"Video", "Calibrate", "Animal", "Correct", "Results", "Analyse"}
 
 
@@ -37,10 +39,18 @@ class Steps:
         self.analyse = AnalysePanel(viewer)
         self.exchange = ExchangePanel(lambda: self.analyse.run())
         analysing = forms.column(self.analyse.form, self.exchange.form)
+        self.is_limb = forms.narrow(
+            ComboBox(choices=_KINDS, tooltip="What kind of thing to follow.")
+        )
+        self._subject, self.bars = (
+            forms.column(self.is_limb, self.animal.form),
+            forms.column(self.bar.form),
+        )
+        self._bar_on_show = self.bar
         self.sections = {
             "Video": _section("1  Video", self.video.form),
             "Calibrate": _section("2  Calibrate (optional)", self.calibrate, expanded=False),
-            "Animal": _section("3  Animal", self.animal.form),
+            "Animal": _section("3  Animal", self._subject),
             "Correct": _section("4  Correct", self.correct.form, expanded=False),
             "Results": _section("5  Results", self.results.form, expanded=False),
             "Analyse": _section("6  Analyse", analysing, expanded=False),
@@ -58,18 +68,38 @@ class Steps:
             values |= {"calibration": str(path), "px_per_mm": None}
         return Settings.checked(**values, view_regions=view_regions)
 
-    def show_settings(self, settings: Settings, legs: Sequence[str]) -> None:
-        """Fill every panel from a stored trial, whose videos are chosen. None announces it."""
+    def say(self, text: str, *, is_error: bool = False) -> None:
+        """Show a message in the bar that is on show."""
+        self._bar_on_show.say(text, is_error=is_error)
+
+    def show_limb(self, limb: tuple[Container, RunBar] | None) -> None:
+        """Put a limb's form and bar in place of all that is for legs, or with None the reverse."""
+        form, self._bar_on_show = limb or (self.animal.form, self.bar)
+        for box, shown, fixed in ((self._subject, form, 1), (self.bars, self._bar_on_show.form, 0)):
+            if shown not in box:
+                box.append(shown)
+            for part in list(box)[fixed:]:
+                part.visible = part is shown
+        for name in _FOR_LEGS:
+            self.sections[name].setVisible(limb is None)
+
+    def show_settings(self, settings: Settings, legs: Sequence[str] = ()) -> None:
+        """Fill the panels, unannounced, from stored work whose videos are chosen."""
         path = None if settings.calibration is None else Path(settings.calibration)
         self.calibrate.show_calibration(path)
         self.video.show_settings(settings)
-        self.animal.show_settings(settings, legs)
-        self.advanced.show_settings(settings)
+        if legs:
+            self.animal.show_settings(settings, legs)
+            self.advanced.show_settings(settings)
 
     def enter(self, state: State, *, has_poses: bool, can_resume: bool) -> None:
         """Enable what makes sense now."""
         self.bar.enter(state, has_poses=has_poses, can_resume=can_resume)
-        for form in (self.video.form, self.calibrate, self.advanced.form):
+        self.lock(state)
+
+    def lock(self, state: State) -> None:
+        """Keep the settings from changing under work that is going on."""
+        for form in (self.video.form, self.calibrate, self.is_limb, self.advanced.form):
             form.enabled = not state.locks_settings
         for form in (self.video.cameras.form, self.animal.form):
             form.enabled = not state.locks_settings and state is not State.NO_VIDEO

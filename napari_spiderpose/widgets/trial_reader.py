@@ -7,6 +7,7 @@ from typing import Any
 import napari
 from qtpy.QtCore import QTimer
 
+from napari_spiderpose.trial.curve import is_curve_folder
 from napari_spiderpose.widgets.reader import LayerData, video_layer_data
 
 FOLDER_KEY = "spiderpose_folder"
@@ -22,7 +23,8 @@ def get_reader(path: _Paths) -> Callable[[_Paths], list[Any]] | None:
         return None
     from napari_spiderpose.trial.records import is_trial_folder
 
-    return (lambda _: _read(folder)) if is_trial_folder(folder) else None
+    is_ours = is_trial_folder(folder) or is_curve_folder(folder)
+    return (lambda _: _read(folder)) if is_ours else None
 
 
 def trial_layers(folder: Path, offered: Sequence[Path] = ()) -> list[LayerData]:
@@ -30,7 +32,12 @@ def trial_layers(folder: Path, offered: Sequence[Path] = ()) -> list[LayerData]:
     from napari_spiderpose.trial.links import find_videos
     from napari_spiderpose.trial.records import read_stored
 
-    videos = find_videos(read_stored(folder).record.links, folder, offered)
+    if is_curve_folder(folder):
+        from napari_spiderpose.trial.curve.folder import open_folder
+
+        videos = open_folder(folder, offered)[0]
+    else:
+        videos = find_videos(read_stored(folder).record.links, folder, offered)
     layers = [video_layer_data(video) for video in videos]
     for place, (_, options, _) in enumerate(layers):
         options["metadata"][FOLDER_KEY] = (folder, place)

@@ -62,6 +62,15 @@ class Window:
     def wait_until_ready(self):
         self.wait(lambda: self.session.state is State.READY)
 
+    def wait_until_still(self):
+        """Wait for the worker, and for the refitting that would move the canvas under a drag."""
+        settling = self.widget.workflow.canvas_settled
+        self.wait(lambda: self.session.state.is_idle and not settling.is_waiting)
+
+    def wait_for_worker(self):
+        """Wait for a worker that was stopped to finish its frame, and store it."""
+        self.wait(self.session._jobs.when_idle(lambda: None).done)
+
     @property
     def message(self):
         return self.steps.bar.message.value
@@ -122,3 +131,4 @@ def window(_quick_collections, make_napari_viewer, qtbot, npe2pm, tmp_path, monk
     yield window
     if hasattr(window, "widget"):
         window.widget.workflow.close()
+        window.wait_for_worker()

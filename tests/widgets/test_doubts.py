@@ -25,13 +25,14 @@ def test_a_seven_legged_spider_is_tracked_backwards_reviewed_and_checked(window)
 
     poses.likelihood[:] = 1
     poses.likelihood[5:8, poses.animal.plan.keypoints.index("L3_tarsus")] = 0.2
-    window.widget.workflow.review.describe()
+    steps.turn_to("Results")
     doubts = steps.results.doubts
     assert doubts.count() == 1 and doubts.item(0).text() == "L3, frames 5 to 7"
     assert "L3" not in steps.results.summary.value, "the list is not repeated in the summary"
     row = doubts.visualItemRect(doubts.item(0)).center()
     window.qtbot.mouseClick(doubts.viewport(), Qt.MouseButton.LeftButton, pos=row)
     assert current_frame(window.viewer) == 5
+    window.widget.workflow.review.describe()
     assert (window.viewer.layers["Joints"].face_color[:, 3] == 0).sum() == 1
 
     window.press("Check tracking")

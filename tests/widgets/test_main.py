@@ -1,5 +1,6 @@
 import shutil
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,10 +9,17 @@ from scenes import CROSSING, WALK, assert_follows, rendered
 
 from napari_spiderpose.formats.deeplabcut import read_pose2d
 from napari_spiderpose.trial.poses import Poses
+from napari_spiderpose.trial.records import read_stored
 from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.widgets.demo import open_demo
 from napari_spiderpose.widgets.layers import current_frame, from_napari, to_napari
 from napari_spiderpose.widgets.run_bar import State
+
+
+@pytest.fixture
+def walk_file(walk_file, tmp_path):
+    """Tracking leaves a folder beside the video."""
+    return Path(shutil.copy(walk_file, tmp_path))
 
 
 @pytest.fixture
@@ -61,6 +69,7 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
     found, start = stick_xy(window), current_frame(window.viewer)
     assert np.median(np.linalg.norm(found - clip.xy_px[start], axis=1)) < 2
 
+    window.wait_until_still()
     window.press("Move, turn, scale")
     grip = found[:2].mean(axis=0)
     window.drag(grip, grip + [6, 4])
@@ -76,7 +85,7 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
 
     window.press("Pause")
     gate.set()
-    window.qtbot.wait(400)
+    window.wait_for_worker()
     assert window.session.trial.poses.visited.sum() == 10 and "Paused" in window.message
     window.press("Resume")
     window.wait_until_ready()
@@ -93,6 +102,7 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
     window.wait(lambda: "Saved" in window.message)
     assert np.nanmedian(np.abs(read_pose2d(*tmp_path.glob("out/pose2d*"))[1] - clip.xy_px)) < 1.5
     assert "\n1,0.004," in (tmp_path / "out/angles.csv").read_text()
+    window.steps.results.folder.value = walk_file.with_name(f"{walk_file.stem}_spiderpose")
     window.press("Save results")
     window.wait(lambda: "already holds a result" in window.message)
 
@@ -107,6 +117,7 @@ def test_open_place_track_pause_resume_scrub_and_save(window, walk_file, gate, t
 def test_a_dragged_vertex_is_a_pin_a_deleted_leg_comes_back_and_weights_show(window, walk_file):
     window.dock().open(walk_file).wait(lambda: "Stick spider" in window.viewer.layers)
     layer, tip = window.viewer.layers["Stick spider"], stick_xy(window)[10]
+    window.wait_until_still()
     window.press("Drag joints")
     window.drag(tip, tip + [-5, 7])
     window.press("Fit to picture")
@@ -146,23 +157,41 @@ def test_cancel_keeps_the_frames_done_and_deleting_layers_does_no_harm(window, w
     window.viewer.layers.remove("Segmentation")
     window.press("Cancel")
     gate.set()
-    window.qtbot.wait(300)
+    window.wait_for_worker()
     assert window.session.state is State.READY and len(window.session.trial.poses.tracked) == 10
-    assert window.button("Save results").isEnabled() and not window.button("Resume").isEnabled()
+    assert window.button("Save results").isEnabled() and window.button("Resume").isEnabled()
     window.viewer.layers.remove(walk_file.stem)
     window.wait(lambda: window.session.state is State.NO_VIDEO)
     assert not window.viewer.layers and not window.button("Track").isEnabled()
 
 
-def test_closing_the_widget_stops_the_tracking(window, walk_file, gate):
+def test_closing_the_widget_stops_the_tracking_and_keeps_it(window, walk_file, gate):
     window.open(walk_file).dock().press("Track")
     window.wait(lambda: len(gate.frames) == 10)
     window.dock_widget.destroyOnClose()
-    window.qtbot.wait(200)
     gate.set()
-    window.qtbot.wait(500)
+    window.wait_for_worker()
     assert len(gate.frames) == 10
+    assert (
+        len(read_stored(walk_file.with_name(f"{walk_file.stem}_spiderpose")).arrays["frames"]) == 10
+    )
     assert [layer.name for layer in window.viewer.layers] == [walk_file.stem]
+
+
+def test_a_click_picks_the_animal_and_a_limb_takes_the_steps_over(window, walk_file):
+    window.open(walk_file).dock().wait_until_still()
+    assert "plays at 30 fps" in window.steps.video.note.value and window.button("Save as body…")
+    window.press("Pick animal")
+    body = rendered(WALK)[0].xy_px[0, 1]
+    window.click(body)
+    window.wait(lambda: "Stick spider" in window.viewer.layers)
+    np.testing.assert_allclose(window.session.trial.settings.near, body, atol=1)
+    ours = window.button("Track")
+    window.steps.is_limb.value = True
+    assert window.button("Track") is not ours and "Stick spider" not in window.viewer.layers
+    window.steps.is_limb.value = False
+    assert window.button("Track") is ours
+    window.wait(lambda: "Stick spider" in window.viewer.layers)
 
 
 def test_bad_input_gets_a_message(window, tmp_path):

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from napari_spiderpose.gait.report.run import joint_label
 from napari_spiderpose.widgets.analyse.plots import GaitPlots
-from napari_spiderpose.widgets.docking import when_undocked
+from napari_spiderpose.widgets.docking import dock_below, when_undocked
 from napari_spiderpose.widgets.layers import current_frame, go_to_frame
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class PlotDock:
         whole.setSpacing(0)
         whole.addLayout(choices)
         whole.addWidget(self.plots, 1)
-        self._dock = viewer.window.add_dock_widget(self.native, name="Gait", area="bottom")
+        self._dock = dock_below(viewer, self.native, "Gait")
         self._dock.parent().resizeDocks([self._dock], [_HEIGHT_PX], Qt.Orientation.Vertical)
         for box in (self.legs, self.joint):
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)

@@ -55,7 +55,7 @@ class AnalysePanel:
             _choice("smoothing", _SMOOTHING),
         )
         self.cutoff = FloatSpinBox(min=0, max=1e6, step=1, tooltip=_about("cutoff"))
-        self.cutoff.native.setSpecialValueText("automatic")
+        self.cutoff.native.setSpecialValueText("auto")
         self.frames = LineEdit(label="Frames", tooltip=_about("frames") + _CHOOSE)
         self.frames.native.setPlaceholderText("steady, all, or 0:80,140:200")
         self.analyse = forms.button("Analyse gait", "")

@@ -11,8 +11,8 @@ KEYS = {
     "U": "undo",
     "Shift+U": "redo",
     "K": "remove pin",
-    "H": "from here",
-    "J": "to here",
+    "H": "first frame",
+    "J": "last frame",
     "W": "swap legs",
 }
 

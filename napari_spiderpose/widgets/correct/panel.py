@@ -10,7 +10,7 @@ from napari_spiderpose.trial.colours import colour_of
 from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.correct.keys import KEYS
 
-_HOW = "Drag a wrong joint to its place, then press Resume. That mends the frames around it too."
+_HOW = "Drag a wrong joint to its place, and press Resume to mend the frames around it."
 _STRETCH = "Or mend a stretch in one step. Shift-drag on the timeline chooses its frames."
 _WAIT = "Track first, or pause."
 

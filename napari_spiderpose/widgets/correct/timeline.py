@@ -14,7 +14,7 @@ from napari_spiderpose.engine.confidence import DOUBT
 from napari_spiderpose.trial.colours import TRUNK, colour_of
 from napari_spiderpose.trial.doubts import TipLikelihoods
 from napari_spiderpose.trial.poses import Poses
-from napari_spiderpose.widgets.docking import when_undocked
+from napari_spiderpose.widgets.docking import dock_below, when_undocked
 
 _ROW_PX, _LABELS_PX, _MARGIN_PX, _FOOT_PX = 10, 36, 8, 14
 _FEWEST_FRAMES, _ZOOM_STEP = 20, 1.3
@@ -188,9 +188,7 @@ class TimelineDock:
     def open(self) -> None:
         """Show it, also if the user has closed it."""
         if self._dock is None:
-            self._viewer.window.add_dock_widget(self.timeline, name="Timeline", area="bottom")
-            # The dock that napari returns to a plugin is a proxy, which Qt would refuse.
-            self._dock = self.timeline.parent()
+            self._dock = dock_below(self._viewer, self.timeline, "Timeline")
             self.timeline.show()
             self._resized()
 

@@ -33,6 +33,7 @@ class Analysing:
         steps.analyse.run = lambda: (self._result(), steps.results.chosen_folder)
         steps.batch.inputs = self._inputs
         review.layers.metadata[RUN_KEY] = self._result
+        steps.analyse.task.changed.connect(self._on_analysis)
         session.entered.connect(self._on_state)
         session.revised.connect(steps.analyse.outdate)
         session.revised.connect(steps.exchange.task.stop)
@@ -54,6 +55,11 @@ class Analysing:
         settings, trial = self._settings(), self._session.trial
         pins = [*(trial.pins if trial else ()), *self._placing.pins(settings)]
         return settings, list({pin.key: pin for pin in pins}.values())
+
+    def _on_analysis(self) -> None:
+        """Stop asking for the analysis, once there is one."""
+        if self._steps.analyse.task.busy and self._session.state.is_idle:
+            self._session.say("Open report shows the gait in full. Export… writes other formats.")
 
     def _on_state(self) -> None:
         ready = self._session.poses is not None and self._session.state.is_idle

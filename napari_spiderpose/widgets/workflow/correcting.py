@@ -56,8 +56,8 @@ class Correcting:
             "undo": panel.undo.native.click,
             "redo": panel.redo.native.click,
             "remove pin": panel.remove.native.click,
-            "from here": lambda: setattr(panel.first, "value", current_frame(viewer)),
-            "to here": lambda: setattr(panel.last, "value", current_frame(viewer)),
+            "first frame": lambda: setattr(panel.first, "value", current_frame(viewer)),
+            "last frame": lambda: setattr(panel.last, "value", current_frame(viewer)),
             "swap legs": panel.swap.native.click,
         }
         self._keys = Keys(viewer, actions)

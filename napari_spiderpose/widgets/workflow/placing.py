@@ -27,6 +27,7 @@ from napari_spiderpose.widgets.layers import Click, current_frame, go_to_frame
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.stick_layer import StickLayer
+from napari_spiderpose.widgets.workflow.limbs import Limbs
 from napari_spiderpose.widgets.workflow.session import Session
 from napari_spiderpose.widgets.workflow.views import Views
 
@@ -36,7 +37,10 @@ _SETTLE_MS = 400
 class Placing:
     """Keeps the stick spider on the animal as the settings change."""
 
-    def __init__(self, viewer: napari.Viewer, steps: Steps, session: Session, views: Views) -> None:
+    def __init__(
+        self, viewer: napari.Viewer, steps: Steps, session: Session, views: Views, limbs: Limbs
+    ) -> None:
+        self._limbs = limbs
         self._viewer, self._session, self._views = viewer, session, views
         self._video, self._panel = steps.video, steps.animal
         self.layer = StickLayer(viewer)
@@ -101,6 +105,9 @@ class Placing:
 
     def find(self, note: str = "") -> None:
         """Fit the stick spider, from the user's placing if there is any. A note stays on show."""
+        if self._limbs.is_chosen:
+            self._limbs.find()
+            return
         self._session.say(f"Looking for the animal… You can press Track already. {note}")
         self._session.run(State.FINDING, Trial.prepare, partial(self._on_found, note))
 

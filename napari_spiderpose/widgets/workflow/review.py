@@ -40,7 +40,7 @@ class Review:
         self._drawn: object = None
         self._offered: object = None
         self.mending = delayed(_MEND_MS, self._mend)
-        self.layers.disturbed.connect(self.mending.start)
+        self.layers.disturbed.connect(lambda: self.mending.start())
         self.timeline.frame_requested.connect(partial(go_to_frame, viewer))
         steps.sections["Results"].toggled.connect(lambda _: self._show_summary())
         steps.results.frame_requested.connect(partial(go_to_frame, viewer))

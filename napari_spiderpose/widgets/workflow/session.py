@@ -47,7 +47,7 @@ class Session:
     failed = Signal(Exception)
 
     def __init__(self, steps: Steps, inputs: Callable[[], Inputs], mouse: MouseButton) -> None:
-        self._steps, self._inputs, self.say = steps, inputs, steps.bar.say
+        self._steps, self._inputs, self.say = steps, inputs, steps.say
         self.mouse = mouse
         self.state, self._is_paused = State.NO_VIDEO, False
         self.trial: Trial | None = None
@@ -61,7 +61,8 @@ class Session:
     @property
     def poses(self) -> Poses | None:
         """The trial's poses. Tracking may replace them, so they are never kept."""
-        return None if self.trial is None else self.trial.poses
+        is_aside = self._steps.is_limb.value
+        return None if self.trial is None or is_aside else self.trial.poses
 
     def take(self, videos: Sequence[Video], opened: Trial | None = None) -> None:
         """Stop any work, and turn to the trial of these videos, which may just have been opened."""

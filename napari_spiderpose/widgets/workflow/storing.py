@@ -3,18 +3,24 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import napari
 from magicgui.types import FileDialogMode
 from magicgui.widgets import show_file_dialog
 from napari.layers import Image
+from psygnal import Signal
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.progress import Progress
+from napari_spiderpose.core.settings import Settings
+from napari_spiderpose.trial.curve import is_curve_folder
 from napari_spiderpose.trial.folders import FolderBusyError, ResultExistsError
 from napari_spiderpose.trial.homes import fresh_folder, keep_at
 from napari_spiderpose.trial.links import VideoMissingError
 from napari_spiderpose.trial.opening import open_folder
 from napari_spiderpose.trial.trial import Trial
+from napari_spiderpose.video.base import Video
 from napari_spiderpose.widgets.reader import VIDEO_KEY
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
@@ -26,17 +32,20 @@ _EXISTS = "That folder already holds a result. Choose another, or tick Replace o
 
 
 class Storing:
-    """`on_opened` is given each trial that has been opened, and what was damaged in its folder."""
+    """Opens folders in the worker, and announces what they held.
 
-    def __init__(
-        self,
-        viewer: napari.Viewer,
-        steps: Steps,
-        session: Session,
-        on_opened: Callable[[Trial, list[str]], None],
-    ) -> None:
+    Attributes
+    ----------
+    trial_opened, curves_opened
+        Emit a trial and what was damaged in its folder; or a limb's folder and its settings.
+    """
+
+    trial_opened = Signal(Trial, list)
+    curves_opened = Signal(Path, Settings)
+
+    def __init__(self, viewer: napari.Viewer, steps: Steps, session: Session) -> None:
         self._viewer, self._steps, self._session = viewer, steps, session
-        self._video, self._results, self._on_opened = steps.video, steps.results, on_opened
+        self._video, self._results = steps.video, steps.results
         self._sought: tuple[Path, list[Path]] | None = None
         self.earlier: Path | None = None
         self._video.trial.clicked.connect(self._browse)
@@ -87,8 +96,12 @@ class Storing:
         take_videos()
         self._session.release(folder)
         self._session.say(f"Opening {folder.name}…")
-        opening = partial(open_folder, folder, self._video.videos)
-        self._session.start(State.OPENING, opening, lambda opened: self._on_opened(*opened))
+        read: Callable[..., tuple[Any, Any]] = open_folder
+        signal = self.trial_opened
+        if is_curve_folder(folder):
+            read, signal = _open_curves, self.curves_opened
+        opening = partial(read, folder, self._video.videos)
+        self._session.start(State.OPENING, opening, lambda opened: signal.emit(*opened))
         return True
 
     def _ask_for_video(
@@ -122,3 +135,9 @@ class Storing:
             self._steps.turn_to("Results")
         if isinstance(error, ResultExistsError):
             self._session.say(_EXISTS, is_error=True)
+
+
+def _open_curves(folder: Path, videos: Sequence[Video], _: Progress) -> tuple[Path, Settings]:
+    from napari_spiderpose.trial.curve import folder as curves
+
+    return folder, curves.open_folder(folder, videos)[1]

@@ -42,7 +42,7 @@ class Views:
     changed = Signal()
 
     def __init__(self, viewer: napari.Viewer, steps: Steps) -> None:
-        self._steps, self._video, self._say = steps, steps.video, steps.bar.say
+        self._steps, self._video, self._say = steps, steps.video, steps.say
         self._cameras = cameras = steps.video.cameras
         self.layer, self.mosaic = ViewsLayer(viewer), Mosaic.of([])
         self.names: list[str] = []

@@ -1,8 +1,9 @@
 """Joining the parts of the work, and keeping them in line with the viewer's layers."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import napari
@@ -18,6 +19,7 @@ from napari_spiderpose.widgets.steps import Steps
 from napari_spiderpose.widgets.workflow.analysing import Analysing
 from napari_spiderpose.widgets.workflow.correcting import Correcting
 from napari_spiderpose.widgets.workflow.finishing import Finishing
+from napari_spiderpose.widgets.workflow.limbs import Limbs
 from napari_spiderpose.widgets.workflow.placing import Placing
 from napari_spiderpose.widgets.workflow.review import Review
 from napari_spiderpose.widgets.workflow.session import Inputs, Session
@@ -37,9 +39,10 @@ class Workflow:
         self._mouse = MouseButton(viewer)
         self.session = session = Session(steps, self._inputs, self._mouse)
         self.views = Views(viewer, steps)
-        self.placing = Placing(viewer, steps, session, self.views)
+        self.limbs = Limbs(viewer, steps, self._settings, lambda: self._mouse.is_down)
+        self.placing = Placing(viewer, steps, session, self.views, self.limbs)
         self.review = review = Review(viewer, steps, session, self.views, self._refit_canvas)
-        self.storing = Storing(viewer, steps, session, self._on_trial_opened)
+        self.storing = Storing(viewer, steps, session)
         self.tracking = Tracking(viewer, steps.bar, session, self.placing, review, self.storing)
         self.correcting = Correcting(viewer, steps, session, review)
         self.finishing = Finishing(steps, session, review, self.storing)
@@ -57,6 +60,9 @@ class Workflow:
             (self.review.space.toggled, self._refit_canvas),
             (self._video.chosen, self._on_video_chosen),
             (self._video.failed, self._on_unreadable),
+            (steps.is_limb.changed, self._on_kind_chosen),
+            (self.storing.trial_opened, self._on_trial_opened),
+            (self.storing.curves_opened, self._on_curves_opened),
             (self.views.changed, self._on_views_changed),
         ]
         for signal, slot in self._hooks:
@@ -70,6 +76,7 @@ class Workflow:
 
     def close(self) -> None:
         """Stop, and take down what would outlive the widget with nothing behind it."""
+        self.limbs.leave()
         self.stop()
         if self._steps.calibrate.busy:
             self._steps.calibrate.cancel()
@@ -86,6 +93,7 @@ class Workflow:
         self._mouse.close()
         self.correcting.stop()
         self.analysing.stop()
+        self.limbs.stop()
         with suppress(RuntimeError):  # As Python exits, Qt may have deleted the timers already.
             self._layers_settled.stop()
             self.canvas_settled.stop()
@@ -130,7 +138,8 @@ class Workflow:
     def _on_opened(self, layers: list[Image]) -> None:
         """Turn to a video that the user has just opened, unless that would break off their work."""
         together = time.monotonic() - self._opened_at < _TOGETHER_S
-        is_free = not (self.session.state.locks_settings or self._video.cameras.rows)
+        is_working = self.session.state.locks_settings or self.limbs.is_working
+        is_free = not (is_working or self._video.cameras.rows)
         if is_free and not together:
             self._video.choose(layers[0])
         for layer in (layer for layer in self._video.spare_layers if layer in layers):
@@ -141,7 +150,9 @@ class Workflow:
 
     def _on_video_chosen(self) -> None:
         self._take_other_videos()
-        if (trial := self.session.trial) is None:
+        if self.limbs.is_chosen:
+            self.limbs.find()
+        elif (trial := self.session.trial) is None:
             self.session.say("Open a video, or try File ▸ Open Sample ▸ Running spider.")
         else:
             self._present(trial, [])
@@ -151,7 +162,30 @@ class Workflow:
         self._take_videos()
         self._steps.turn_to("Video", "Animal")
 
+    def _on_kind_chosen(self) -> None:
+        self.limbs.leave()
+        self.review.clear()
+        self._on_video_chosen()
+
+    def _choose_kind(self, *, is_limb: bool) -> None:
+        with self._steps.is_limb.changed.blocked():
+            self._steps.is_limb.value = is_limb
+        self.limbs.leave()
+
+    def _on_curves_opened(self, folder: Path, settings: Settings) -> None:
+        self._choose_kind(is_limb=True)
+        self.session.halt()
+        self._show_settings(settings)
+        self.limbs.find(folder)
+
+    def _show_settings(self, settings: Settings, legs: Sequence[str] = ()) -> None:
+        self._steps.show_settings(settings, legs)
+        self.views.arrange()
+        self.views.layer.edit(settings.view_regions)
+        self._refit_canvas()
+
     def _on_trial_opened(self, trial: Trial, faults: list[str]) -> None:
+        self._choose_kind(is_limb=False)
         self.session.take(trial.videos, trial)
         self.storing.propose()
         self._present(trial, faults)
@@ -159,10 +193,7 @@ class Workflow:
     def _present(self, trial: Trial, faults: list[str]) -> None:
         """Show a trial as it was left, with the settings that its work belongs to."""
         if trial.folder is not None:
-            self._steps.show_settings(trial.settings, trial.animal().plan.leg_names)
-            self.views.arrange()
-            self.views.layer.edit(trial.settings.view_regions)
-            self._refit_canvas()
+            self._show_settings(trial.settings, trial.animal().plan.leg_names)
         if (poses := trial.poses) is None:
             self.placing.find(" ".join(faults) or self.storing.mention_earlier())
             return
