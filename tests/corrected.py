@@ -15,7 +15,7 @@ from napari_spiderpose.trial.opening import open_folder
 from napari_spiderpose.trial.runs import track_into
 from napari_spiderpose.trial.tables import points_2d
 
-SWAPPED = range(10, 24)
+SWAPPED = range(10, 20)
 L2, L3 = 1, 2
 
 

@@ -49,4 +49,5 @@ class Remedy:
 
     def __str__(self) -> str:
         what = {"swap": f"{' and '.join(self.legs)} swapped", "turn": "Head and tail swapped"}
-        return f"{what.get(self.kind, 'Unusable')}, frames {self.start} to {self.stop - 1}"
+        frames = f"frames {self.start} to" if self.stop - self.start > 1 else "frame"
+        return f"{what.get(self.kind, 'Unusable')}, {frames} {self.stop - 1}"

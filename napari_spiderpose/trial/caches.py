@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.packing import pack, unpack
 from napari_spiderpose.engine.passes import Bookmark
 from napari_spiderpose.engine.preparation import Preparation
-from napari_spiderpose.engine.view import View
 from napari_spiderpose.trial.layout import PASSES_CACHE, PREPARATION_CACHE
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.video.base import Video
@@ -33,19 +31,12 @@ def read_preparation(folder: Path, run: str, readers: Sequence[Video]) -> Prepar
 
 def write_bookmark(folder: Path, run: str, bookmark: Bookmark) -> None:
     """Keep the place that both passes have reached, and the frames that await the second."""
-
-    def name_of(value: object) -> str | None:
-        if isinstance(value, View):
-            return f"view {value.name}"
-        return "animal" if isinstance(value, Individual) else None
-
-    pack(folder / PASSES_CACHE, bookmark, _stamp(run), name_of)
+    pack(folder / PASSES_CACHE, bookmark, _stamp(run), lambda _: None)
 
 
 def read_bookmark(folder: Path, poses: Poses) -> Bookmark | None:
     """Give that back, if this release wrote it."""
-    views = {f"view {view.name}": view for view in poses.preparation.views}
-    return unpack(folder / PASSES_CACHE, _stamp(poses.run), {"animal": poses.animal, **views})
+    return unpack(folder / PASSES_CACHE, _stamp(poses.run), {})
 
 
 def _stamp(run: str) -> str:

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from napari_spiderpose.body.chains import TRUNK_DOF, Pose
+from napari_spiderpose.body.chains import TRUNK_DOF, Pose, unfold
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.calibration.rig import Calibration
 from napari_spiderpose.core.pins import Pin, Remedy
@@ -25,6 +25,7 @@ from napari_spiderpose.video.base import Video
 
 # In leg lengths. Further than this beyond the edge, a point would be a guess that looks measured.
 _BEYOND_EDGE = 0.05
+_FRAMES_AT_ONCE = 500
 
 _Source = TypeVar("_Source", bound=Source)
 
@@ -179,9 +180,11 @@ class Poses:
         """Give some frames' keypoints, by default every frame's, shaped (T, n_keypoints, 3)."""
         frames = np.arange(len(self.trunk)) if frames is None else frames
         points = np.full((len(frames), self.likelihood.shape[1], 3), np.nan)
-        for row in np.flatnonzero(np.isin(frames, self.tracked)):
-            pose = Pose(self.trunk[frames[row]], self.angles[frames[row]])
-            points[row] = self.animal.keypoint_positions(pose)
+        rows, animal = np.flatnonzero(np.isin(frames, self.tracked)), self.animal
+        for some in np.array_split(rows, len(rows) // _FRAMES_AT_ONCE + 1) if len(rows) else ():
+            poses = map(Pose, self.trunk[frames[some]], self.angles[frames[some]])
+            nodes = np.stack([unfold(animal.chains, pose)[0] for pose in poses], axis=2)
+            points[some] = animal.at_keypoints(nodes[..., :3]).swapaxes(0, 1)
         return points
 
     def in_view(self, view: int, world: np.ndarray) -> np.ndarray:

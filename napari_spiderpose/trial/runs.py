@@ -13,7 +13,6 @@ from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.formats.pins import read_pins
 from napari_spiderpose.trial import layout
-from napari_spiderpose.trial.checks import check_tracking
 from napari_spiderpose.trial.folders import LOCK_FILE, ResultExistsError, check_folder
 from napari_spiderpose.trial.lifting import hints_from_files
 from napari_spiderpose.trial.links import file_digest, relative_path
@@ -78,6 +77,9 @@ def track_into(
             _move_in(trial, store, progress)
         poses = trial.resume(progress)
         if check:
+            # Its libraries take a while to import, and few runs need them.
+            from napari_spiderpose.trial.checks import check_tracking
+
             check_tracking(trial, progress)
         return Outcome(poses, trial.save(overlay=overlay, progress=progress))
 

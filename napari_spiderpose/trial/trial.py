@@ -1,13 +1,10 @@
 """One animal's recording as it is worked on: prepared, tracked, paused, corrected and stored."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.body.plan import BodyPlan
@@ -19,6 +16,7 @@ from napari_spiderpose.engine.correcting.posing import chain_moved_by
 from napari_spiderpose.engine.footage import Survey
 from napari_spiderpose.engine.passes import TRACKING, Bookmark, Passes
 from napari_spiderpose.engine.preparation import Preparation, prepare, survey_sources
+from napari_spiderpose.engine.tuning import tuned_for_small_arrays
 from napari_spiderpose.trial.correcting.history import History
 from napari_spiderpose.trial.correcting.holding import fitted
 from napari_spiderpose.trial.correcting.mending import Mender
@@ -159,7 +157,7 @@ class Trial:
             sources = make_sources(self.readers, self.rig, self.settings, guides, animal)
             sources[0] = hinted(sources[0], self._hints, animal)
             covered = (frames, [(s.footage.region, s.footage.offset) for s in sources])
-            with _one_blas_thread():
+            with tuned_for_small_arrays():
                 if self._surveys[0] != covered:
                     self._surveys = (covered, survey_sources(sources, frames, progress))
                 self.preparation = prepare(
@@ -211,8 +209,7 @@ class Trial:
             self.poses, self._is_current = self.empty_poses(ready), True
             self._passes = Passes(self.settings.method, Bookmark.at_start(ready))
         try:
-            with _one_blas_thread():
-                self._finish(progress)
+            self._finish(progress)
         except Exception:
             # An interrupt is no Exception: it may strike mid-frame, so the last checkpoint stands.
             with suppress(SpiderPoseError):
@@ -247,7 +244,7 @@ class Trial:
         assert self.poses is not None
         mender = Mender(self.poses, self._passes and self._passes.bookmark, self.history, progress)
         try:
-            with _one_blas_thread():
+            with tuned_for_small_arrays():
                 yield mender
         finally:
             self.poses = mender.poses
@@ -294,10 +291,9 @@ class Trial:
         assert poses is not None and passes is not None
         for step, is_new in passes.steps(poses.preparation, progress):
             poses.record(step)
-            if is_new:
-                self.latest = step.frame
-                if self.folder is not None and self.folder.is_due:
-                    self.checkpoint()
+            self.latest = step.frame if is_new else self.latest
+            if is_new and self.folder is not None and self.folder.is_due:
+                self.checkpoint()
         with self.mending(progress) as mender:
             mender.settle_run()
             mender.spread()
@@ -338,14 +334,3 @@ class Trial:
         given, added = (tuple(tidied[p] or p for p in pins) for pins in (old.given, old.added))
         self.corrections, usable = replace(old, given=given, added=added), set(tidied.values())
         self.pins = [pin for pin in self.corrections.pins if pin in usable]
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """Keep BLAS from spinning up threads for matrices that are far too small to gain by it."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    # Finding the libraries takes longer than a correction does.
-    return ThreadpoolController()

@@ -1,6 +1,7 @@
 """The Animal step: the body, its legs, and the handles for placing the stick spider."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from magicgui.types import FileDialogMode
@@ -26,7 +27,9 @@ class AnimalPanel:
         self._bodies = builtin_bodies()
         self._views: list[tuple[str, int]] = []
         self.body = ComboBox(
-            value=DEFAULT_BODY, choices=lambda _: self._bodies, tooltip=forms.tooltip_of("body")
+            value=DEFAULT_BODY,
+            choices=lambda _: [(Path(body).name, body) for body in self._bodies],
+            tooltip=forms.tooltip_of("body"),
         )
         browse = forms.button("File…", "Use a body file of your own.")
         self.from_below = CheckBox(text="From below", tooltip=forms.tooltip_of("from_below"))
@@ -92,7 +95,8 @@ class AnimalPanel:
 
     def use_body_file(self, path: str) -> None:
         """Add a body file to the choices, and choose it."""
-        self._bodies = list(dict.fromkeys([*self._bodies, path]))
+        if path not in self._bodies:
+            self._bodies = [*(b for b in self._bodies if Path(b).name != Path(path).name), path]
         self.body.reset_choices()
         self.body.value = path
 

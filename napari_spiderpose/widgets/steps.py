@@ -17,7 +17,6 @@ from napari_spiderpose.widgets.animal_panel import AnimalPanel
 from napari_spiderpose.widgets.batch_panel import BatchPanel
 from napari_spiderpose.widgets.calibrate import CalibratePanel
 from napari_spiderpose.widgets.correct.panel import CorrectPanel
-from napari_spiderpose.widgets.exchange_panel import ExchangePanel
 from napari_spiderpose.widgets.jobs import AfterLayout
 from napari_spiderpose.widgets.results_panel import ResultsPanel
 from napari_spiderpose.widgets.run_bar import RunBar, State
@@ -37,8 +36,6 @@ class Steps:
         self.advanced, self.bar = AdvancedPanel(), RunBar()
         self.correct, self.batch = CorrectPanel(), BatchPanel()
         self.analyse = AnalysePanel(viewer)
-        self.exchange = ExchangePanel(lambda: self.analyse.run())
-        analysing = forms.column(self.analyse.form, self.exchange.form)
         self.is_limb = forms.narrow(
             ComboBox(choices=_KINDS, tooltip="What kind of thing to follow.")
         )
@@ -53,7 +50,7 @@ class Steps:
             "Animal": _section("3  Animal", self._subject),
             "Correct": _section("4  Correct", self.correct.form, expanded=False),
             "Results": _section("5  Results", self.results.form, expanded=False),
-            "Analyse": _section("6  Analyse", analysing, expanded=False),
+            "Analyse": _section("6  Analyse", self.analyse.form, expanded=False),
             "Batch": _section("Batch", self.batch.form, expanded=False),
             "Advanced": _section("Advanced", self.advanced.form, expanded=False),
         }

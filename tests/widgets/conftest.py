@@ -57,7 +57,9 @@ class Window:
         self.qtbot.mouseClick(self.button(text), LEFT)
 
     def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
+        self.qtbot.waitUntil(
+            lambda: bool(condition()), timeout=int(__import__("os").environ.get("T", 120)) * 1000
+        )
 
     def wait_until_ready(self):
         self.wait(lambda: self.session.state is State.READY)

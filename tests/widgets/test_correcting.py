@@ -61,7 +61,7 @@ def test_one_drag_and_resume_mend_a_swap_and_undo_brings_it_back(window, walk_fi
     assert camera.center == centre and camera.mouse_pan
     window.press("Resume")
     window.wait_until_still()
-    assert not lost(window.session.poses) and "from 10 to 23" in window.message
+    assert not lost(window.session.poses) and "from 10 to 19" in window.message
     assert np.hypot(*joint(window, "L2_tarsus") - end) < 1 and current_frame(window.viewer) == 16
 
     window.press("Undo")

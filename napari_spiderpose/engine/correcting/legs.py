@@ -188,9 +188,11 @@ class LegFit:
 
     def _pixels(self, legs: np.ndarray, name: LevelName, group: int) -> list[Term]:
         others = np.delete(np.arange(len(self._animal.chains)), legs)
-        fixed = self._animal.chains.take(others), Pose(self._old.trunk, self._old.angles[others])
-        levels = [getattr(view, name) for view in self._seen]
-        return [Pixels(level, level.drawn(*fixed), group) for level in levels]
+        levels = [(view, getattr(view, name)) for view in self._seen]
+        return [
+            Pixels(level, view.beside(level, self._animal, others, self._old), group)
+            for view, level in levels
+        ]
 
     def _pulls(self, which: np.ndarray, slack: float = 0.01) -> list[Term]:
         return posing.pin_pulls(self._ready, self._old, self._pins, which, slack)

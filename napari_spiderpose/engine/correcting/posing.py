@@ -13,6 +13,7 @@ from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.sight import Sight
+from napari_spiderpose.engine.strips import LabelStrips
 from napari_spiderpose.engine.terms import AnglePrior, Term, pulls_on
 from napari_spiderpose.engine.view import Source
 
@@ -26,6 +27,8 @@ _KEEP_SHAPE_RAD = 0.25
 _FIRST_SLACK = 0.02
 _STEP_SHARES = (1.0, 0.4, 0.1, 0.02)
 _STEEP = 0.5
+# Pins need a sight's projection, and never its picture.
+_NO_LABELS = LabelStrips((0, 0), np.zeros(0, np.int32), np.zeros((0, 0), np.uint8))
 
 
 def pins_in(ready: Preparation, frame: int) -> list[Pin]:
@@ -73,7 +76,7 @@ def pin_pulls(
             own = [replace(pin, tolerance_px=max(pin.tolerance_px, least)) for pin in own]
             matrix = view.camera.matrix_near(pose.trunk[:3], ready.animal.leg_length)
             blind = Level(np.zeros((0, 0), np.float32), matrix, 1.0)
-            sights.append(Sight(view, own, np.eye(3), 1.0, 1.0, 1.0, blind))
+            sights.append(Sight(own, np.eye(3), 1.0, 1.0, 1.0, _NO_LABELS, blind))
     return pulls_on(sights, ready.animal, which)
 
 

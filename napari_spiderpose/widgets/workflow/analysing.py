@@ -32,16 +32,16 @@ class Analysing:
         )
         steps.analyse.run = lambda: (self._result(), steps.results.chosen_folder)
         steps.batch.inputs = self._inputs
-        review.layers.metadata[RUN_KEY] = self._result
+        # Duplicating a layer copies its metadata, and a bound method would bring the widget along.
+        review.layers.metadata[RUN_KEY] = lambda: self._result()
         steps.analyse.task.changed.connect(self._on_analysis)
         session.entered.connect(self._on_state)
         session.revised.connect(steps.analyse.outdate)
-        session.revised.connect(steps.exchange.task.stop)
+        session.revised.connect(steps.analyse.exchange.task.stop)
 
     def stop(self) -> None:
         """Stop their work. This is safe while Qt destroys the window."""
         self._steps.analyse.stop()
-        self._steps.exchange.task.close()
         self._steps.batch.close()
 
     def _result(self) -> Result:
@@ -64,5 +64,4 @@ class Analysing:
     def _on_state(self) -> None:
         ready = self._session.poses is not None and self._session.state.is_idle
         self._steps.analyse.offer(ready)
-        self._steps.exchange.offer(ready)
         self._steps.batch.show_videos(self._steps.video.videos)
