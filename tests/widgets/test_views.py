@@ -53,6 +53,7 @@ def test_track_from_above_add_the_mirror_and_see_it_in_3d(window, mirror, tmp_pa
     window.steps.calibrate.load(tmp_path / "calibration.toml")
     assert list(layers["Views"].features["view"]) == ["top", "mirror"]
     window.press("Add mirror view")
+    window.wait_until_still()
     strip = mirror.calibration.cameras[1].region[3]
     window.drag([-0.5, -0.5], [9.5, 5.5])
     window.press("Track")
@@ -98,6 +99,7 @@ def test_a_second_camera_lies_beside_the_first_and_in_step(window, pair, tmp_pat
     start = current_frame(window.viewer)
     window.steps.animal.view.value = 1
     tip = from_napari(layers["Stick spider"].data[10][-1])
+    window.wait_until_still()
     window.press("Drag joints")
     window.drag(tip, tip + [2, 2])
     window.press("Track")

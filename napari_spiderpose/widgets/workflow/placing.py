@@ -137,7 +137,9 @@ class Placing:
         """Hide the figures, after drawing them if tracking began before they were found."""
         if len(self.layer.sticks) < len(found := found_sticks(ready)):
             placed = {s.view: s for s in self.layer.sticks if s.frame == ready.start_frame}
+            frame = current_frame(self._viewer)
             self.show([placed.get(stick.view, stick) for stick in found])
+            go_to_frame(self._viewer, frame)
         self.layer.hide()
 
     def _on_found(self, note: str, ready: Preparation) -> None:

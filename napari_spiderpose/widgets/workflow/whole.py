@@ -198,6 +198,7 @@ class Workflow:
             self.placing.find(" ".join(faults) or self.storing.mention_earlier())
             return
         self.session.enter(State.PAUSED if trial.can_resume else State.READY)
+        self.placing.step_aside(poses.preparation)
         self.review.present()
         is_done = poses.is_whole and not trial.is_behind
         step = self.tracking.advice() if is_done else "Press Resume to go on."
