@@ -53,8 +53,13 @@ class Window:
         return button
 
     def press(self, text):
-        assert self.button(text).isEnabled(), f"{text} is disabled"
-        self.qtbot.mouseClick(self.button(text), LEFT)
+        button = self.button(text)
+        assert button.isEnabled(), f"{text} is disabled"
+        for section in self.steps.sections.values():
+            if section.isAncestorOf(button) and not section.isExpanded():
+                section.expand(animate=False)
+        self.wait(lambda: not button.size().isEmpty())
+        self.qtbot.mouseClick(button, LEFT)
 
     def wait(self, condition):
         self.qtbot.waitUntil(

@@ -79,7 +79,8 @@ def test_one_drag_and_resume_mend_a_swap_and_undo_brings_it_back(window, walk_fi
 
     window.press("Analyse gait")
     window.wait(lambda: not window.steps.analyse.task.busy)
-    assert (folder / "report.html").exists() and window.steps.analyse.dock.is_open
+    assert (folder / "report.html").exists(), window.steps.analyse.task.message.value
+    assert window.steps.analyse.dock.is_open
     assert len(layers["Joints"].metadata[RUN_KEY]().angles()) == 36
     window.steps.batch.table.value = tmp_path / "table.csv"
     window.press("Add this trial")
@@ -122,11 +123,11 @@ def test_the_timeline_the_keys_and_naparis_own_tools(window, walk_file, tmp_path
     joints.mode, head, tip = "select", joint(window, "head"), joint(window, "R4_tarsus")
 
     def the_animal_follows():
-        np.testing.assert_allclose(joint(window, "R4_tarsus"), tip + [0, 2], atol=0.8)
+        np.testing.assert_allclose(joint(window, "R4_tarsus"), tip + [0, 3], atol=0.8)
 
-    window.drag(head, head + [0, 6], midway=the_animal_follows)
+    window.drag(head, head + [0, 9], midway=the_animal_follows)
     window.wait_until_still()
-    assert np.hypot(*joint(window, "head") - head - [0, 6]) < 1.5 and joints.mode == "select"
+    assert np.hypot(*joint(window, "head") - head - [0, 9]) < 1.5 and joints.mode == "select"
     joints.name = "Renamed"
     layers.remove(joints)
     key(window, "K")

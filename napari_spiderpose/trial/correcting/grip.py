@@ -61,5 +61,7 @@ def epipolar_lines(poses: Poses, pose: Pose, pin: Pin) -> dict[int, np.ndarray]:
     for view, source in enumerate(ready.sources):
         if source is not own:
             xy = source.camera.project(origin + depths[:, None] * direction)
-            lines[view] = np.where(source.footage.shows(*xy.T)[:, None], xy, np.nan)
+            # The line must reach the view's edge, which falls between two of its points.
+            step = np.linalg.norm(np.diff(xy, axis=0), axis=1).max()
+            lines[view] = np.where(source.footage.shows(xy[:, :1], xy[:, 1:], step), xy, np.nan)
     return lines
