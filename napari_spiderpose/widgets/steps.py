@@ -24,6 +24,7 @@ from napari_spiderpose.widgets.video_panel import VideoPanel
 
 _KINDS = [("An animal with legs", False), ("A limb without joints (curve)", True)]
 _FOR_LEGS = ("Correct", "Results", "Analyse", "Batch", "Advanced")
+_TALLEST = 2**24 - 1  # Qt's limit, in pixels
 _NUMBERED = {"Video", "Calibrate", "Animal", "Correct", "Results", "Analyse"}
 
 
@@ -124,6 +125,10 @@ class Steps:
 def _section(title: str, form: Container, *, expanded: bool = True) -> QCollapsible:
     section = QCollapsible(title)
     section.addWidget(form.native)
+    # QCollapsible caps the height at what it last measured, which crushes a form that has grown.
+    form.native.removeEventFilter(section)
+    section.setDuration(0)
+    section.toggled.connect(lambda is_open: section.content().setMaximumHeight(_TALLEST * is_open))
     for part, margins in ((section, (0, 0, 0, 0)), (section.content(), (6, 2, 2, 4))):
         if (layout := part.layout()) is not None:
             layout.setContentsMargins(*margins)

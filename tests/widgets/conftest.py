@@ -62,9 +62,7 @@ class Window:
         self.qtbot.mouseClick(button, LEFT)
 
     def wait(self, condition):
-        self.qtbot.waitUntil(
-            lambda: bool(condition()), timeout=int(__import__("os").environ.get("T", 120)) * 1000
-        )
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
     def wait_until_ready(self):
         self.wait(lambda: self.session.state is State.READY)
