@@ -74,7 +74,7 @@ class Bench:
             self.wait()
 
     def correct(self) -> bool:
-        """Swap two legs, and time from dropping one's tip to the end of Resume. Tell if it mends."""
+        """Swap two legs, and time from dropping one's tip to Resume's end. Tell if it mends."""
         poses, panel = self.session.poses, self.steps.correct
         start = int(self.rng.choice(poses.tracked[:-SWAPPED_FRAMES]))
         frame, before = start + SWAPPED_FRAMES // 2, poses.world_points()[:, poses.tips, :2]

@@ -1,7 +1,7 @@
 """All that a person has said about a trial, apart from its settings."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from napari_spiderpose.core.pins import Pin, Remedy
@@ -41,6 +41,17 @@ class Corrections:
         given, before = tuple(pins), set(self.given)
         new = {pin.key for pin in given if pin not in before}
         return replace(self, given=given, added=tuple(p for p in self.added if p.key not in new))
+
+    def given_after(self, placed: Sequence[Pin], where: Container[tuple[int, str]]) -> list[Pin]:
+        """List the given pins once the figure is placed in some frames and views.
+
+        Exact pins elsewhere stay. So do the rough ones of this frame if the placing has none:
+        the figure forgets them once it is fitted, and dragging a joint then only adds to them.
+        """
+        adds = bool(placed) and not any(pin.tolerance_px for pin in placed)
+        here = {pin for pin in self.given if (pin.frame, pin.view) in where}
+        kept = [p for p in self.given if (adds and p in here if p.tolerance_px else p not in here)]
+        return list({pin.key: pin for pin in (*kept, *placed)}.values())
 
     def with_pin(self, pin: Pin) -> "Corrections":
         """Add a pin, in place of any for the same point."""

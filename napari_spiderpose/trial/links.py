@@ -61,7 +61,7 @@ def link_to(video: Video, folder: Path) -> Link:
     digest, glimpse = _marks(video)
     return Link(
         path=relative_path(video.path, folder),
-        last_seen=video.path and str(video.path),
+        last_seen=None if video.path is None else str(video.path),
         name=video.name,
         shape=_shape(video),
         capture_fps=video.capture_rate.fps if video.capture_rate else None,
@@ -152,4 +152,4 @@ def _marks(video: Video) -> tuple[str, list[int]]:
             return file_digest(video.path), []
     frames = (video.grey(i) for i in (0, video.n_frames // 2, video.n_frames - 1))
     small = [cv2.resize(f, (_GLIMPSE_PX,) * 2, interpolation=cv2.INTER_AREA) for f in frames]
-    return "", np.ravel(small).tolist()
+    return "", [int(level) for level in np.ravel(small)]

@@ -158,7 +158,7 @@ def read_stored(folder: Path) -> Stored:
         read = {(pin.frame, pin.keypoint.casefold()) for pin in pins}
         pins += [pin for pin in header.pins if (pin.frame, pin.keypoint.casefold()) not in read]
     if extra is None:
-        given = pins if record.format == 1 else []
+        given: list[Pin] = pins if record.format == 1 else []
         extra = CorrectionsFile(given_pins=given, remedies=header.remedies if header else [])
     return Stored(folder, record, header, arrays, _sorted_out(pins, extra), faults)
 

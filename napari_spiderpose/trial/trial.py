@@ -12,13 +12,12 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.progress import Progress, quietly
 from napari_spiderpose.core.settings import Settings
-from napari_spiderpose.engine.correcting.posing import chain_moved_by
 from napari_spiderpose.engine.footage import Survey
 from napari_spiderpose.engine.passes import TRACKING, Bookmark, Passes
 from napari_spiderpose.engine.preparation import Preparation, prepare, survey_sources
 from napari_spiderpose.engine.tuning import tuned_for_small_arrays
 from napari_spiderpose.trial.correcting.history import History
-from napari_spiderpose.trial.correcting.holding import fitted
+from napari_spiderpose.trial.correcting.holding import guiding_pins, holds_too_much
 from napari_spiderpose.trial.correcting.mending import Mender
 from napari_spiderpose.trial.corrections import Corrections
 from napari_spiderpose.trial.inputs import (
@@ -125,16 +124,7 @@ class Trial:
         """Take a placing of the figure in a frame. Exact pins given for other frames stay."""
         footages = chosen_footages(self.readers, self.rig, self.settings)
         own = {(frame + footage.offset, name) for name, footage in footages.items()}
-        placed = self.checked(pins)
-        # The figure forgets rough pins once it is fitted, but dragging a joint only adds to them.
-        adds = bool(placed) and not any(pin.tolerance_px for pin in placed)
-        kept = [
-            pin
-            for pin in self.corrections.given
-            if ((pin.frame, pin.view) in own) == bool(pin.tolerance_px)
-            and (adds or not pin.tolerance_px)
-        ]
-        given = {pin.key: pin for pin in (*kept, *placed)}.values()
+        given = self.corrections.given_after(self.checked(pins), own)
         if set(given) != set(self.corrections.given):
             self.history = History()
             self._forget()
@@ -221,7 +211,7 @@ class Trial:
 
     def resume(self, progress: Progress = quietly) -> Poses:
         """Bring the poses in line with the corrections, and track whatever is still to do."""
-        if self._obeys_too_much():
+        if self.poses is not None and holds_too_much(self.poses, self.corrections):
             self.rewind()
         if self.is_finished or self.can_resume:
             self.catch_up(progress)
@@ -231,9 +221,7 @@ class Trial:
         """Fit the frames whose corrections have changed, and `spread` that to their neighbours."""
         if self.is_behind:
             with self.mending(progress) as mender:
-                poses = mender.poses
-                remedies = poses.remedies if self._obeys_too_much() else self.corrections.remedies
-                mender.settle(self._pins_for(poses), remedies)
+                mender.settle(self._pins_for(mender.poses), self.corrections)
                 if spread:
                     mender.spread()
             self.checkpoint()
@@ -242,7 +230,7 @@ class Trial:
     def mending(self, progress: Progress = quietly) -> Iterator[Mender]:
         """Lend the poses to be changed."""
         assert self.poses is not None
-        mender = Mender(self.poses, self._passes and self._passes.bookmark, self.history, progress)
+        mender = Mender(self.poses, self._bookmark, self.history, progress)
         try:
             with tuned_for_small_arrays():
                 yield mender
@@ -259,7 +247,7 @@ class Trial:
         else:
             folder.write_corrections(self.corrections)
         if self.poses is not None:
-            folder.checkpoint(self.poses, self._passes and self._passes.bookmark)
+            folder.checkpoint(self.poses, self._bookmark)
         if self.folder is not None:
             self.folder.close()
         self.folder = folder
@@ -267,7 +255,7 @@ class Trial:
     def checkpoint(self) -> None:
         """Store the poses, if the trial has a folder."""
         if self.folder is not None and self.poses is not None:
-            self.folder.checkpoint(self.poses, self._passes and self._passes.bookmark)
+            self.folder.checkpoint(self.poses, self._bookmark)
 
     def save(self, *, overlay: bool = False, progress: Progress = quietly) -> list[Path]:
         """Write the tables into the trial's folder, and list the files."""
@@ -285,6 +273,10 @@ class Trial:
             reader.close()
         if self.folder is not None:
             self.folder.close()
+
+    @property
+    def _bookmark(self) -> Bookmark | None:
+        return None if self._passes is None else self._passes.bookmark
 
     def _finish(self, progress: Progress) -> None:
         poses, passes = self.poses, self._passes
@@ -306,14 +298,7 @@ class Trial:
         self.rewind()
 
     def _guides(self, pins: Sequence[Pin]) -> list[Pin]:
-        """Pick the pins that a run starts from and is held by.
-
-        Legs that were dragged are put right afterwards instead, so that tracking again gives the
-        poses that the user has seen, and no drag changes the proportions.
-        """
-        animal, added = self.animal(), set(self.corrections.added)
-        known = [pin for pin in pins if pin.keypoint in animal.nodes]
-        return [p for p in known if p not in added or not chain_moved_by(animal, p.keypoint)]
+        return guiding_pins(pins, self.corrections, self.animal())
 
     def _pins_for(self, poses: Poses) -> list[Pin]:
         """List the pins that fit some poses, whose settings may no longer be the trial's."""
@@ -321,11 +306,6 @@ class Trial:
             return self.pins
         tidied = (tidied_pin(pin, poses.footages, poses.animal) for pin in self.corrections.pins)
         return list(filter(None, tidied))
-
-    def _obeys_too_much(self) -> bool:
-        """Tell whether the poses hold a swap or a turn that only tracking again can take back."""
-        done = fitted(self.poses.remedies) if self.poses else []
-        return done != fitted(self.corrections.remedies)[: len(done)]
 
     def _sort_pins(self) -> None:
         footages, animal = chosen_footages(self.readers, self.rig, self.settings), self.animal()

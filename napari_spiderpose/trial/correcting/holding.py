@@ -1,4 +1,4 @@
-"""Holding frames to the anchors of a swap or a turn. Frames that lie on them are left alone."""
+"""What a run is held to, and holding its frames to the anchors of a swap or a turn."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.core.pins import Pin, Remedy
 from napari_spiderpose.core.progress import Progress
 from napari_spiderpose.engine.correcting import body, posing
 from napari_spiderpose.engine.correcting.legs import Change, LegFit
+from napari_spiderpose.trial.corrections import Corrections
 from napari_spiderpose.trial.poses import Poses
 
 # An anchor is met from afar, but pulls as if this much nearer: enough to overrule the picture.
@@ -19,6 +21,22 @@ _FIRMER = 0.25
 def fitted(remedies: Sequence[Remedy]) -> list[Remedy]:
     """List the remedies that change poses."""
     return [remedy for remedy in remedies if remedy.kind != "unusable"]
+
+
+def holds_too_much(poses: Poses, corrections: Corrections) -> bool:
+    """Tell whether poses obey a swap or a turn that only tracking again can take back."""
+    done = fitted(poses.remedies)
+    return done != fitted(corrections.remedies)[: len(done)]
+
+
+def guiding_pins(pins: Sequence[Pin], corrections: Corrections, animal: Individual) -> list[Pin]:
+    """Pick the pins that a run starts from and is held by.
+
+    Legs that were dragged are put right afterwards instead, so that tracking again gives the
+    poses that the user has seen, and no drag changes the proportions.
+    """
+    added, known = set(corrections.added), [pin for pin in pins if pin.keypoint in animal.nodes]
+    return [p for p in known if p not in added or not posing.chain_moved_by(animal, p.keypoint)]
 
 
 def held(poses: Poses, remedies: Sequence[Remedy], progress: Progress) -> Iterator[list[Change]]:

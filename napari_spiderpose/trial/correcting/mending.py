@@ -13,7 +13,8 @@ from napari_spiderpose.engine.correcting.legs import Change, LegFit
 from napari_spiderpose.engine.correcting.spreading import spread_body, spread_legs
 from napari_spiderpose.engine.passes import Bookmark
 from napari_spiderpose.trial.correcting.history import History
-from napari_spiderpose.trial.correcting.holding import fitted, held
+from napari_spiderpose.trial.correcting.holding import fitted, held, holds_too_much
+from napari_spiderpose.trial.corrections import Corrections
 from napari_spiderpose.trial.doubts import is_reached
 from napari_spiderpose.trial.poses import Poses
 
@@ -32,11 +33,12 @@ class Mender:
         self.poses, self._bookmark = poses, bookmark
         self._history, self._progress = history, progress
 
-    def settle(self, pins: Sequence[Pin], remedies: Sequence[Remedy]) -> None:
+    def settle(self, pins: Sequence[Pin], corrections: Corrections) -> None:
         """Apply the remedies that are new, and fit the frames whose pins differ."""
         before = self.poses
+        remedies = (before if holds_too_much(before, corrections) else corrections).remedies
         self._obey(pins, fitted(remedies)[len(fitted(before.remedies)) :], set(before.pins))
-        self.poses = replace(self.poses.with_pins(pins), remedies=tuple(remedies), checks=[])
+        self.poses = replace(self.poses.with_pins(pins), remedies=remedies, checks=[])
 
     def settle_run(self) -> None:
         """Hold frames that have just been tracked to all that the poses are meant to obey."""

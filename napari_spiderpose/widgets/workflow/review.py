@@ -48,6 +48,7 @@ class Review:
         steps.advanced.changed.connect(self._show_terms)
         steps.animal.view.changed.connect(self._show_terms)
         steps.sections["Advanced"].toggled.connect(lambda _: self._show_terms())
+        session.failed.connect(lambda _: self.describe())
         session.entered.connect(self._on_state)
         self.space.toggled.connect(self._on_state)
 
