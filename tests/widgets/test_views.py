@@ -76,7 +76,8 @@ def test_track_from_above_add_the_mirror_and_see_it_in_3d(window, mirror, tmp_pa
     assert window.button("Show in 3D").isEnabled() and not scene.layers
 
 
-def test_a_second_camera_lies_beside_the_first_and_in_step(window, pair, tmp_path):
+def test_a_second_camera_lies_beside_the_first_and_in_step(window, pair, tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_spiderpose.widgets.workflow.whole._TOGETHER_S", 1e6)
     layers, views = window.viewer.layers, window.dock().widget.workflow.views
     window.open(tmp_path / "cam0.mp4").wait(lambda: window.session.trial)
     window.steps.calibrate.load(tmp_path / "calibration.toml")

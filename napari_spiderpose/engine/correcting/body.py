@@ -73,17 +73,16 @@ def as_step(ready: Preparation, frame: int, pose: Pose) -> Step:
 
 
 def retracked(
-    ready: Preparation, frames: range, start: Pose, progress: Progress
+    ready: Preparation, frames: range, frame: int, start: Pose, progress: Progress
 ) -> Iterator[Change]:
-    """Take both passes over a stretch, from a rough pose in its middle frame."""
-    middle = frames[len(frames) // 2]
-    first = _fitted(ready, middle, start, afresh=True)
+    """Take both passes over a stretch, from a rough pose in one of its frames."""
+    first = _fitted(ready, frame, start, afresh=True)
     # A search for an animal that is lost would bring back the mistake, so no frame is occupied.
     stretch = replace(
         ready,
         frames=frames,
         occupied=frozenset(),
-        start_frame=middle,
+        start_frame=frame,
         start_pose=first.pose if first else start,
     )
     for step, _ in Passes("posecut", Bookmark.at_start(stretch)).steps(stretch, progress):

@@ -49,14 +49,14 @@ def spread_legs(
 
 def spread_body(
     ready: Preparation, frames: Iterable[int], pose_at: PoseAt, start: Pose
-) -> Iterator[Change]:
-    """Follow the whole animal, also into frames where it had been lost."""
+) -> Iterator[int]:
+    """Follow the whole animal, and give the frames in which it was elsewhere or lost."""
     follower, last, before = PosecutFollower(ready), start, start
     for frame in frames:
         step, old = follower.follow(frame, last, before), pose_at(frame)
         if step.pose is None or (old is not None and trunks_agree(ready.animal, step.pose, old)):
             return
-        yield Change(step)
+        yield frame
         last, before = step.pose, last
 
 

@@ -65,17 +65,17 @@ def _swap(poses: Poses, anchors: dict[int, list[Pin]], report: Progress) -> Iter
 
 
 def _turn(poses: Poses, anchors: dict[int, list[Pin]], report: Progress) -> Iterator[list[Change]]:
+    def turning(_: str, done: int, total: int) -> None:
+        report("Turning round", done, total)
+
     # The pins are fitted afterwards. Here they could only hold the animal the wrong way round.
     ready = poses.with_pins([]).preparation
     wrong = np.array([frame for frame, ends in anchors.items() if _is_reversed(poses, frame, ends)])
     for run in np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1) if len(wrong) else ():
         frames = range(run[0], run[-1] + 1)
-        if middle := poses.pose(frames[len(frames) // 2]):
-            start = posing.turned(ready.animal, middle)
-            steps = body.retracked(
-                ready, frames, start, lambda _, done, total: report("Turning round", done, total)
-            )
-            yield list(steps)
+        if pose := poses.pose(middle := frames[len(frames) // 2]):
+            start = posing.turned(ready.animal, pose)
+            yield list(body.retracked(ready, frames, middle, start, turning))
 
 
 def _is_reversed(poses: Poses, frame: int, ends: list[Pin]) -> bool:

@@ -119,21 +119,27 @@ class Mender:
         if (start := poses.pose(frame)) is None:
             return
 
+        def spreading(*_: object) -> None:
+            self._progress(SPREADING, done, total)
+
         def onwards(way: int) -> Iterator[int]:
             at = frame + way
             while at in ready.frames and poses.visited[at] and not poses.unusable[at]:
-                self._progress(SPREADING, done, total)
+                spreading()
                 yield at
                 at += way
 
-        for way in (-1, 1):
+        if 0 in chains:
+            ways = (spread_body(ready, onwards(way), poses.pose, start) for way in (-1, 1))
+            reached = [frame, *(moved for way in ways for moved in way)]
+            if len(frames := range(min(reached), max(reached) + 1)) > 1:
+                # Frame by frame, legs are mistaken that the second pass tells apart.
+                self._commit(poses, body.retracked(ready, frames, frame, start, spreading))
+        for way in (-1, 1) if (legs := chains - {0}) else ():
             # The frame before has been put right by the time that we go forwards.
-            trail = list(filter(None, [poses.pose(frame - 1) if way > 0 else None, start]))
-            if 0 in chains:
-                self._commit(poses, _light(spread_body(ready, onwards(way), poses.pose, start)))
-            if legs := chains - {0}:
-                changes = spread_legs(ready, onwards(way), poses.pose, trail, legs)
-                self._commit(poses, _light(changes))
+            trail = [poses.pose(frame - 1) if way > 0 else None, poses.pose(frame)]
+            changes = spread_legs(ready, onwards(way), poses.pose, [*filter(None, trail)], legs)
+            self._commit(poses, _light(changes))
 
     def _commit(self, poses: Poses, changes: Iterable[Change]) -> None:
         # All or none: a spreading that was cut short would later agree with its own first frames.
@@ -147,4 +153,4 @@ class Mender:
 
 def _light(changes: Iterable[Change]) -> Iterator[Change]:
     """Drop the pictures, which would fill the memory over a long stretch."""
-    return (replace(change, step=replace(change.step, seen=(), tried=None)) for change in changes)
+    return (replace(change, step=replace(change.step, seen=())) for change in changes)
