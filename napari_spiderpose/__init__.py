@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from napari_spiderpose.trial.gait_result import GaitResult
     from napari_spiderpose.trial.result import Result
     from napari_spiderpose.trial.sample import sample_video
+    from napari_spiderpose.trial.scripting import Trial, open_trial
     from napari_spiderpose.trial.simulating.preview import preview_rig
     from napari_spiderpose.trial.simulating.walk import simulate_walk
     from napari_spiderpose.trial.stability import analyse_stability
@@ -29,10 +30,12 @@ __all__ = [
     "Result",
     "SpiderPoseError",
     "StudyResult",
+    "Trial",
     "analyse_gait",
     "analyse_stability",
     "analyse_study",
     "export_poses",
+    "open_trial",
     "preview_rig",
     "run_batch",
     "sample_video",
@@ -49,10 +52,12 @@ _MODULES = {
     "Result": "trial.result",
     "SpiderPoseError": "core.errors",
     "StudyResult": "trial.study",
+    "Trial": "trial.scripting",
     "analyse_gait": "trial.gait",
     "analyse_stability": "trial.stability",
     "analyse_study": "trial.study",
     "export_poses": "trial.export",
+    "open_trial": "trial.scripting",
     "preview_rig": "trial.simulating.preview",
     "run_batch": "trial.batch.running",
     "sample_video": "trial.sample",
