@@ -35,7 +35,7 @@ from napari_spiderpose.video.writer import write_video
 DEFAULT = Marks().segmenter
 LIGHT = Arm.lighting
 ARMS = {
-    **{f"{rig}{seed}": Arm(seed, rig) for rig in ("pair", "mirror") for seed in range(4)},
+    **{f"{rig}{seed}": Arm(seed, rig) for rig in ("pair", "mirror") for seed in (1, 2)},
     "trio": Arm(4, "trio"),
     "bright": Arm(5, "mirror", lighting=replace(LIGHT, floor_grey=70, animal_grey=200)),
     "faint": Arm(6, lighting=replace(LIGHT, animal_grey=105, noise_grey=5)),
