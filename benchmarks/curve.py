@@ -133,7 +133,7 @@ def run_command(arguments: Sequence[object]) -> tuple[float, float, int]:
     """Run `spiderpose`, and give its seconds on the clock and of CPU, and its most memory."""
     command = [Path(sys.executable).with_name("spiderpose"), *map(str, arguments)]
     began, cpu, memory = time.perf_counter(), 0.0, 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         cpu, memory = sum(process.cpu_times()[:2]), max(memory, process.memory_info().rss)
         time.sleep(0.02)

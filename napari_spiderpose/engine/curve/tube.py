@@ -153,7 +153,7 @@ class _Problem:
             hessian += chain.T @ block @ chain
             gradient += chain.T @ pull
             energy, misfit = energy + cost, max(misfit, unexplained)
-        return hessian, gradient, float(energy), misfit
+        return hessian, gradient, float(energy), float(misfit)
 
     def _discs(self, project: Projection, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give each node's x, y and radius in pixels, and their derivatives in grains."""

@@ -4,6 +4,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,9 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZip
 def write_tubes(path: Path, curves: Mapping[int, Curve | None]) -> None:
     """Write the frames that were visited, and the arrays of those that have a curve."""
     found = {frame: _row(curve) for frame, curve in curves.items() if curve}
-    arrays = {name: [row[i] for row in found.values()] for i, name in enumerate(_FIELDS)}
+    arrays: dict[str, Any] = {
+        name: [row[i] for row in found.values()] for i, name in enumerate(_FIELDS)
+    }
     np.savez(path, visited=list(curves), found=list(found), allow_pickle=False, **arrays)
 
 

@@ -66,8 +66,8 @@ class LimbSession:
         assert self.trial is not None
         panel, folder = self._panel, self._panel.chosen_folder
         is_ours = folder in self._written or self._opened == (folder, self.trial)
-        how = {"overlay": panel.overlay.value, "overwrite": is_ours or panel.overwrite.value}
-        write = partial(save, self.trial, folder, **how)
+        overwrite = is_ours or panel.overwrite.value
+        write = partial(save, self.trial, folder, overlay=panel.overlay.value, overwrite=overwrite)
 
         def on_saved(_: object) -> None:
             self._written.add(folder)
