@@ -1,6 +1,7 @@
 """Parsing the command line, and turning errors into messages and exit statuses."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in _COMMANDS.split():
         import_module(f"{__package__}.{name}").add_command(commands)
     options = parser.parse_args(arguments)
+    # Importing makes a million objects and no garbage, and would set off a collection every 700.
+    gc.set_threshold(50_000)
     try:
         options.run(options)
     except SpiderPoseError as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.identity.habits import Habit
 from napari_spiderpose.engine.identity.run import Run
+from napari_spiderpose.engine.level import Level
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates
 from napari_spiderpose.engine.selection import crossing_depths, disorder, distinct, trespass
+from napari_spiderpose.engine.shape_prior import Canvas
 from napari_spiderpose.engine.sight import Sight
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pulls_on
 
@@ -87,15 +90,20 @@ def _with_news(tried: np.ndarray, tips: np.ndarray, leg_length: float) -> list[i
 class SideEnergy:
     """One side's legs beside the rest of the body, which stays as it is."""
 
-    def __init__(
-        self, run: Run, t: int, legs: np.ndarray, seen: Sequence[Sight], rest: AnglePrior
-    ) -> None:
-        self._run, self._t, self._legs, self._seen, self._rest = run, t, legs, seen, rest
+    def __init__(self, run: Run, t: int, legs: np.ndarray, rest: AnglePrior) -> None:
+        self._run, self._t, self._legs, self._rest = run, t, legs, rest
         self._animal, self._pose = run.animal, run.records[t].pose
-        others = np.delete(np.arange(len(run.animal.chains)), legs)
-        self._beside = {
-            level: view.beside(level, run.animal, others, self._pose)
-            for view in seen
+
+    @cached_property
+    def _seen(self) -> list[Sight]:
+        return self._run.records[self._t].seen()
+
+    @cached_property
+    def _beside(self) -> dict[Level, Canvas]:
+        others = np.delete(np.arange(len(self._animal.chains)), self._legs)
+        return {
+            level: view.beside(level, self._animal, others, self._pose)
+            for view in self._seen
             for level in (view.wide, view.coarse)
         }
 
@@ -110,9 +118,10 @@ class SideEnergy:
         seeds = np.concatenate([self._seeds(tips, habits), run.angles[list(donors)][:, legs]])
         tips = np.concatenate([tips, run.nodes[list(donors)][:, legs, -1]])
         new = _with_news(known.aims[..., : run.axes], tips[..., : run.axes], run.animal.leg_length)
-        groups = [known.candidates, spare.take(np.isin(spare.chain, legs))]
-        if new:
-            groups.insert(1, self._aimed(tips[new], np.concatenate(seeds[new])))
+        if not new:
+            return known
+        aimed = self._aimed(tips[new], np.concatenate(seeds[new]))
+        groups = [known.candidates, aimed, spare.take(np.isin(spare.chain, legs))]
         return self._judged(Candidates.joined(groups), np.concatenate([known.aims, tips[new]]))
 
     def _aimed(self, tips: np.ndarray, seeds: np.ndarray) -> Candidates:

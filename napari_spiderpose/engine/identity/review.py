@@ -65,7 +65,7 @@ def _decide_legs(run: Run, report: Callable[[float], None]) -> np.ndarray:
 def _more_options(
     run: Run, t: int, legs: np.ndarray, known: Options, expected: Expectations, rest: AnglePrior
 ) -> Options:
-    energy = SideEnergy(run, t, legs, run.records[t].seen(), rest)
+    energy = SideEnergy(run, t, legs, rest)
     tips = guessed_tips(run, t, legs, expected.echoes)
     return energy.widened(known, tips, expected.habits, donor_frames(expected.novelty, t))
 

@@ -114,6 +114,9 @@ def _serve() -> None:
     """Answer blocks until the pipe closes, as it does when the parent ends in any way."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     told = 0.0
+    if hasattr(os, "nice"):
+        # The first pass takes longer, so it should never wait for a core.
+        os.nice(10)
 
     def report(share: float) -> None:
         nonlocal told
