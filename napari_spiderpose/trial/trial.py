@@ -71,6 +71,7 @@ class Trial:
         self._fitted: Mapping[str, Any] = {}
         self._surveys: tuple[object, list[Survey]] = (None, [])
         self._prepared_with: list[Pin] = []
+        self._placed: list[Pin] = []
         self._hints: list[Pin] = []
         self._passes: Passes | None = None
         self._is_current = False
@@ -124,7 +125,8 @@ class Trial:
         """Take a placing of the figure in a frame. Exact pins given for other frames stay."""
         footages = chosen_footages(self.readers, self.rig, self.settings)
         own = {(frame + footage.offset, name) for name, footage in footages.items()}
-        given = self.corrections.given_after(self.checked(pins), own)
+        self._placed = self.checked(pins)
+        given = self.corrections.given_after(self._placed, own)
         if set(given) != set(self.corrections.given):
             self.history = History()
             self._forget()
@@ -298,7 +300,7 @@ class Trial:
         self.rewind()
 
     def _guides(self, pins: Sequence[Pin]) -> list[Pin]:
-        return guiding_pins(pins, self.corrections, self.animal())
+        return guiding_pins(pins, set(self.corrections.added), self._placed, self.animal())
 
     def _pins_for(self, poses: Poses) -> list[Pin]:
         """List the pins that fit some poses, whose settings may no longer be the trial's."""

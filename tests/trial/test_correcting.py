@@ -13,6 +13,7 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.engine.correcting.posing import dragged, miss_px
 from napari_spiderpose.formats.pins import read_pins, write_pins
+from napari_spiderpose.trial.api import track
 from napari_spiderpose.trial.opening import open_folder
 from napari_spiderpose.trial.scripting import open_trial
 
@@ -126,6 +127,14 @@ def test_a_pin_out_of_reach_is_reported_and_moves_no_other_leg(trial):
     trial.pin(9, "L2_tarsus", *np.clip(far, 0, None))
     assert "cannot reach the pin of L2_tarsus in frame 9" in trial.resume().summary()
     assert lost(poses(trial)) <= {(9, 1)} and ("L2", (9, 10)) in trial.doubts()
+
+
+def test_a_given_pin_out_of_reach_stretches_no_leg(trial, walk_file):
+    pin = Pin(9, "L2_tarsus", true_xy(9, "L2_tarsus")[0], 0)
+    result = track(walk_file, frames=(4, 16), pins=[pin])
+    assert "cannot reach the pin of L2_tarsus in frame 9" in result.summary()
+    lengths = (p.animal.chains.length.sum(axis=1) for p in (result._poses, poses(trial)))
+    np.testing.assert_allclose(*(length[poses(trial).animal.legs] for length in lengths), rtol=0.1)
 
 
 def test_a_paused_run_goes_on_from_a_pin(trial):

@@ -1,7 +1,7 @@
 """What a run is held to, and holding its frames to the anchors of a swap or a turn."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,9 @@ from napari_spiderpose.trial.poses import Poses
 
 # An anchor is met from afar, but pulls as if this much nearer: enough to overrule the picture.
 _FIRMER = 0.25
+# More points of legs than this in one frame are a placing of the animal.
+_MOST_CORRECTED = 2
+_ONLY_A_MARK_PX = 1e4
 
 
 def fitted(remedies: Sequence[Remedy]) -> list[Remedy]:
@@ -29,14 +32,23 @@ def holds_too_much(poses: Poses, corrections: Corrections) -> bool:
     return done != fitted(corrections.remedies)[: len(done)]
 
 
-def guiding_pins(pins: Sequence[Pin], corrections: Corrections, animal: Individual) -> list[Pin]:
-    """Pick the pins that a run starts from and is held by.
+def guiding_pins(
+    pins: Sequence[Pin], added: Container[Pin], placed: Container[Pin], animal: Individual
+) -> list[Pin]:
+    """Pick the pins that a run starts from and is held by: those that place the whole animal.
 
-    Legs that were dragged are put right afterwards instead, so that tracking again gives the
-    poses that the user has seen, and no drag changes the proportions.
+    A leg that was corrected is put right after the run instead. Tracking again then gives the
+    poses that the user has seen, and a pin out of reach cannot stretch the body to meet it.
     """
-    added, known = set(corrections.added), [pin for pin in pins if pin.keypoint in animal.nodes]
-    return [p for p in known if p not in added or not posing.chain_moved_by(animal, p.keypoint)]
+    known = [pin for pin in pins if pin.keypoint in animal.nodes]
+    on_trunk = {pin for pin in known if not posing.chain_moved_by(animal, pin.keypoint)}
+    given = [pin for pin in known if pin not in added]
+    points = Counter(frame for frame, _ in {(pin.frame, pin.keypoint) for pin in given})
+    placings = {frame for frame, n in points.items() if n > _MOST_CORRECTED}
+    placings |= {p.frame for p in given if p in on_trunk or p in placed or p.tolerance_px}
+    guides = [p for p in known if p in on_trunk or (p.frame in placings and p not in added)]
+    # With nothing else to go by, a leg's pin still says which animal is meant.
+    return guides or [replace(pin, tolerance_px=_ONLY_A_MARK_PX) for pin in given[:1]]
 
 
 def held(poses: Poses, remedies: Sequence[Remedy], progress: Progress) -> Iterator[list[Change]]:
