@@ -27,8 +27,8 @@ from napari_spiderpose.widgets.layers import (
 from napari_spiderpose.widgets.mosaic import Mosaic
 
 _SEGMENTATION_COLOURS = np.array([[0, 0, 0, 0], [0.5, 0.83, 1, 1]])
-# On the screen, a joint is never too small to aim at, nor so large as to hide the leg.
-_HANDLE_PX = (5, 14)
+# On the screen, a joint never grows to hide the leg. A higher least size would thicken its rim.
+_HANDLE_PX = (2, 14)
 _RIM_COLOUR = (0.1, 0.1, 0.1, 1)
 _PIN_COLOUR, _MISSED_COLOUR = (1, 1, 1, 1), (1, 0.1, 0.1, 1)
 
@@ -114,7 +114,7 @@ class PoseLayers:
             if pins:
                 met = [pose is not None and miss_px(ready, pose, p) <= REACHED_PX for p in pins]
                 faces = np.where(np.array(met)[:, None], _PIN_COLOUR, _MISSED_COLOUR)
-                restyle(layer, size=np.full(len(pins), 3.2 * self.dot), face_color=faces)
+                restyle(layer, size=np.full(len(pins), 4 * self.dot), face_color=faces)
         if (layer := self._sight.existing) is not None and (pins or len(layer.data)):
             lines = epipolar_lines(poses, pose, pins[-1]) if pins and pose else {}
             xy = [to_napari(line + self.mosaic.corner(view)) for view, line in lines.items()]
@@ -223,5 +223,5 @@ def _sight_layer() -> Vectors:
 
 
 def _pins_layer() -> Points:
-    style = {"symbol": "diamond", "border_color": "black", "canvas_size_limits": (14, 28)}
+    style = {"symbol": "diamond", "border_color": "black", "canvas_size_limits": (2, 28)}
     return Points(ndim=2, name="Pins", border_width=0.1, **style)

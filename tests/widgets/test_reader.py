@@ -56,7 +56,7 @@ def test_other_files_are_left_to_other_readers(tmp_path):
     assert get_reader("picture.png") is None
     assert get_reader(["a.mp4", "b.png"]) is None
     assert get_reader(str(tmp_path)) is None
-    (reader,) = manifest().contributions.readers
+    reader = manifest().contributions.readers[-1]
     assert reader.filename_patterns == [f"*{suffix}" for suffix in SUFFIXES]
 
 

@@ -43,7 +43,7 @@ class CorrectPanel:
             forms.row(Label(value="Frames"), self.first, self.last),
             forms.row(*self.legs, self.swap),
             forms.row(self.turn, self.unusable, self.usable),
-            forms.paragraph(f"Keys: {' · '.join(listed)}"),
+            forms.paragraph(f"Keys: {'; '.join(listed)}."),
         )
         self.show_pins([], with_views=False)
 
@@ -80,7 +80,7 @@ class CorrectPanel:
     def show_pins(self, pins: Sequence[Pin], *, with_views: bool) -> None:
         """List a frame's pins, with the latest chosen."""
         named = [(pin.keypoint + f" in {pin.view}" * with_views, pin) for pin in reversed(pins)]
-        if (choices := [*named] or [("No pin in this frame", None)]) != self._pins:
+        if (choices := [*named] or [("No pin here", None)]) != self._pins:
             self._pins = choices
             self.pin.reset_choices()
             self.pin.native.setCurrentIndex(0)

@@ -165,6 +165,7 @@ class Workflow:
     def _on_kind_chosen(self) -> None:
         self.limbs.leave()
         self.review.clear()
+        self._steps.analyse.clear()
         self._on_video_chosen()
 
     def _choose_kind(self, *, is_limb: bool) -> None:
