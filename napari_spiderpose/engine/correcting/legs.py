@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
 from napari_spiderpose.body.chains import Pose, joint_positions
+from napari_spiderpose.core.logistic import logistic
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.engine.confidence import rate
 from napari_spiderpose.engine.correcting import posing
@@ -74,7 +74,7 @@ class LegFit:
         angles = self._old.angles.copy()
         angles[moved] = pose.angles[moved]
         pose = self._polished(Pose(pose.trunk, angles), moved)
-        rating = rate(self._seen, self._animal, pose, expit((margin - 4) / 3))
+        rating = rate(self._seen, self._animal, pose, logistic((margin - 4) / 3))
         return Change(Step(self._frame, pose, rating, self._seen), frozenset(moved.tolist()))
 
     def _rearranged(self) -> tuple[Pose, np.ndarray]:
