@@ -23,7 +23,8 @@ from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Springs, T
 # In leg lengths: a leg that would move less than this agrees with what was there.
 _AGREES, _SAME = 0.05, 0.02
 _IN_THE_WAY = 0.15
-# What it costs to move a leg that is being corrected, and any other. A whole leg is worth 300.
+# What it costs to move a leg that is being corrected or is in its way, and any other. Explaining
+# a whole leg is worth 300.
 _LOOSE, _HELD = 8.0, 50.0
 # The picture has misled the tracker here, so the frame before counts for five times as much.
 _CONTINUITY = 20.0
@@ -80,13 +81,13 @@ class LegFit:
     def _rearranged(self) -> tuple[Pose, np.ndarray]:
         """Choose among the candidates, and give the energy by which each one's rival lost."""
         animal, old = self._animal, self._old
-        legs, candidates = self._candidates()
+        legs, in_the_way, candidates = self._candidates()
         which, problem = candidates.chain, self._problem(candidates.chain, legs, "coarse")
         fitted = problem.descend(Pose(old.trunk, candidates.angles), 3)
         nodes = nodes_of(problem.chains, fitted)
         is_new = self._apart(nodes, self._nodes[which]) > _AGREES
         alone = problem.energy(fitted) + self._surprise(which, nodes[:, -1])
-        alone += is_new * np.where(np.isin(which, self._loose), _LOOSE, _HELD)
+        alone += is_new * np.where(np.isin(which, [*self._loose, *in_the_way]), _LOOSE, _HELD)
         kept = distinct(which, nodes[..., : self._axes], alone, _SAME * animal.leg_length)
         which, nodes, chains = which[kept], nodes[kept], problem.chains.take(kept)
         paired = disorder(animal, which, nodes, old)
@@ -103,8 +104,8 @@ class LegFit:
             margin[leg] = choice.regret[rivals].min(initial=np.inf)
         return Pose(old.trunk, angles), margin
 
-    def _candidates(self) -> tuple[np.ndarray, Candidates]:
-        """Give the legs that may move, and the ways in which they might lie."""
+    def _candidates(self) -> tuple[np.ndarray, np.ndarray, Candidates]:
+        """Give the legs that may move, those in a loose one's way, and how they might lie."""
         animal, old, loose = self._animal, self._old, self._loose
         aimed = Candidates(loose, old.angles[loose])
         if pinned := sorted(self._off_pin):
@@ -118,7 +119,8 @@ class LegFit:
         legs = animal.legs[np.isin(side[animal.legs], side[aimed.chain]) | (gaps < _IN_THE_WAY)]
         ends = follow_leg_ends(self._seen[0], animal, old, self._rest, thorough=True)
         groups = [aimed, self._traded(legs), ends.take(np.isin(ends.chain, legs))]
-        return legs, Candidates.joined([Candidates(legs, old.angles[legs]), *groups])
+        as_they_are = Candidates(legs, old.angles[legs])
+        return legs, animal.legs[gaps < _IN_THE_WAY], Candidates.joined([as_they_are, *groups])
 
     def _going_on(self) -> Candidates:
         """Bring the loose legs of the frame before to each place where their tips are expected."""

@@ -79,8 +79,9 @@ class CorrectPanel:
 
     def show_pins(self, pins: Sequence[Pin], *, with_views: bool) -> None:
         """List a frame's pins, with the latest chosen."""
+        named: list[tuple[str, Pin | None]]
         named = [(pin.keypoint + f" in {pin.view}" * with_views, pin) for pin in reversed(pins)]
-        if (choices := [*named] or [("No pin here", None)]) != self._pins:
+        if (choices := named or [("No pin here", None)]) != self._pins:
             self._pins = choices
             self.pin.reset_choices()
             self.pin.native.setCurrentIndex(0)
