@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from typing import Any
+from weakref import WeakValueDictionary
 
 import napari
 import numpy as np
 from psygnal import Signal
 
 _CLICK_PX = 5
+# By layer, the array that we gave it. Any other may be the user's, and is not ours to overwrite.
+_given: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
 
 
 def to_napari(xy: np.ndarray) -> np.ndarray:
@@ -117,6 +120,20 @@ def go_to_frame(viewer: napari.Viewer, frame: int) -> None:
 def has_finished(event: Any) -> bool:
     """Tell a layer's data event that follows a change from the one that announces it."""
     return not str(event.action).endswith("ing")
+
+
+def refill(layer: Any, data: np.ndarray) -> None:
+    """Give a layer other data, in place if it has the shape of what we gave it last.
+
+    Setting `data` also makes napari draw a thumbnail and measure every layer, which takes several
+    times as long as showing it.
+    """
+    if _given.get(id(layer)) is layer.data and layer.data.shape == data.shape:
+        layer.data[...] = data
+        layer.refresh(thumbnail=False, extent=False, highlight=False)
+    else:
+        layer.data = data
+        _given[id(layer)] = layer.data
 
 
 def restyle(layer: Any, **styles: Any) -> None:

@@ -21,6 +21,7 @@ from napari_spiderpose.widgets.layers import (
     as_vectors,
     from_napari,
     has_finished,
+    refill,
     restyle,
     to_napari,
 )
@@ -80,7 +81,7 @@ class PoseLayers:
         self.poses, self.frame, self.mosaic, self.dot = poses, frame, mosaic, _dot_size(poses)
         pose, pins = poses.pose(frame), exact_pins(poses, frame)
         if (layer := self._segmentation.existing) is not None:
-            layer.data = _labels(poses, frame, pose, mosaic)
+            refill(layer, _labels(poses, frame, pose, mosaic))
         self._show_pose(poses, pose)
         self._show_pins(poses, pose, pins)
         if (layer := self.joints.existing) is not None:
@@ -110,7 +111,7 @@ class PoseLayers:
         ready, views = poses.preparation, list(poses.footages)
         if (layer := self._pins.existing) is not None and (pins or len(layer.data)):
             xy = [self.mosaic.corner(views.index(pin.view)) + [pin.x, pin.y] for pin in pins]
-            layer.data = to_napari(np.reshape(xy, (-1, 2)))
+            refill(layer, to_napari(np.reshape(xy, (-1, 2))).copy())
             if pins:
                 met = [pose is not None and miss_px(ready, pose, p) <= REACHED_PX for p in pins]
                 faces = np.where(np.array(met)[:, None], _PIN_COLOUR, _MISSED_COLOUR)
@@ -119,7 +120,7 @@ class PoseLayers:
             lines = epipolar_lines(poses, pose, pins[-1]) if pins and pose else {}
             xy = [to_napari(line + self.mosaic.corner(view)) for view, line in lines.items()]
             pieces = np.reshape([np.stack([p[:-1], p[1:]], axis=1) for p in xy], (-1, 2, 2))
-            layer.data = as_vectors(pieces[np.isfinite(pieces).all(axis=(1, 2))])
+            refill(layer, as_vectors(pieces[np.isfinite(pieces).all(axis=(1, 2))]))
             restyle(layer, edge_width=0.25 * self.dot)
 
     def _joints_layer(self) -> Points:
@@ -147,7 +148,7 @@ def draw_bones(layer: Vectors, poses: Poses, places: np.ndarray, width: float) -
     bones, colours = coloured_bones(poses.animal.plan)
     lines = places[:, bones]
     shown = np.isfinite(lines).all(axis=(2, 3))
-    layer.data = as_vectors(lines[shown])
+    refill(layer, as_vectors(lines[shown]))
     if shown.any():
         restyle(layer, edge_color=colours[bones[shown.nonzero()[1], 1]], edge_width=width)
 
@@ -155,7 +156,7 @@ def draw_bones(layer: Vectors, poses: Poses, places: np.ndarray, width: float) -
 def draw_joints(layer: Points, poses: Poses, frame: int, places: np.ndarray, size: float) -> None:
     """Mark keypoints (n_figures, n_keypoints, d), with the doubtful ones large and hollow."""
     shown = np.isfinite(places[..., 0])
-    layer.data = places[shown]
+    refill(layer, places[shown])
     if shown.any():
         keypoints = shown.nonzero()[1]
         colours = coloured_bones(poses.animal.plan)[1][keypoints]
@@ -177,11 +178,16 @@ def _dot_size(poses: Poses) -> float:
 def _name_joints(layer: Points, poses: Poses, frame: int, shown: np.ndarray) -> None:
     if shown.any():
         views, keypoints = shown.nonzero()
-        layer.features = {
+        names = {
             "keypoint": np.array(poses.animal.plan.keypoints)[keypoints],
-            "view": np.array([source.name for source in poses.preparation.sources])[views],
-            "likelihood": poses.likelihood[frame, keypoints].round(2),
+            "view": np.array(list(poses.footages))[views],
         }
+        likelihood, table = poses.likelihood[frame, keypoints].round(2), layer.features
+        # Setting the whole table makes napari work out every colour and label again.
+        if all(np.array_equal(table.get(column), values) for column, values in names.items()):
+            table["likelihood"] = likelihood
+        else:
+            layer.features = names | {"likelihood": likelihood}
 
 
 def _places(poses: Poses, frame: int, pose: Pose | None, mosaic: Mosaic) -> np.ndarray:
