@@ -117,7 +117,7 @@ class LegFit:
         gaps = self._apart(self._nodes[animal.legs, None, -1:], tips[:, -1:]).min(axis=1)
         side = animal.chains.side
         legs = animal.legs[np.isin(side[animal.legs], side[aimed.chain]) | (gaps < _IN_THE_WAY)]
-        ends = follow_leg_ends(self._seen[0], animal, old, self._rest, thorough=True)
+        ends = follow_leg_ends(self._seen[0], animal, old, self._rest, thorough=not self._trail)
         groups = [aimed, self._traded(legs), ends.take(np.isin(ends.chain, legs))]
         as_they_are = Candidates(legs, old.angles[legs])
         return legs, animal.legs[gaps < _IN_THE_WAY], Candidates.joined([as_they_are, *groups])
