@@ -28,11 +28,11 @@ def second_state(
         away = cv2.threshold(cv2.absdiff(picture, usual), _LEAST_STEP * contrast, 1, 0)[1]
         for blob in blobs:
             away[blob.surroundings] = 0
-        count += away
+        cv2.add(count, away, count)
         cv2.accumulate(picture, total, away)
     recurs = (count >= max(3, _LEAST_WEIGHT * len(pictures))).view(np.uint8)
     # Noise gives single pixels a second state by chance.
-    recurs = cv2.morphologyEx(recurs, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
+    cv2.morphologyEx(recurs, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8), recurs)
     if not recurs.any():
         return None
     return (total / np.maximum(count, 1) - mean) * (grown(recurs, 3) & (count > 0))

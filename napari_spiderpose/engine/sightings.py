@@ -106,7 +106,8 @@ def _ours(view: View, blobs: list[Blob], frame: int, near: np.ndarray | None) ->
 
 def _clear_frames(view: View, survey: Survey, marked: Sequence[int], most: int) -> list[int]:
     """Give frames from all through the clip, and of those the ones that show most legs."""
-    samples, found = np.array(sorted(survey.samples.keys() - set(marked)), int), {}
+    samples = np.array(sorted(survey.samples.keys() - set(marked)), int)
+    found: dict[int, Blob | None] = {}
     for frames in (evenly(samples, 2 * most), samples):
         for frame in sorted(set(frames.tolist()) - found.keys()):
             found[frame] = _ours(view, view.background.blobs(survey.samples[frame]), frame, None)

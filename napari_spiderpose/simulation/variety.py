@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -168,7 +169,7 @@ def _gait(rng: np.random.Generator, ranges: _Kind) -> Gait:
 def _lighting(rng: np.random.Generator, kind: str) -> Lighting:
     ranges = _BACKLIGHT | _LIGHT_CHANGES.get(kind, {})
     slant = rng.uniform(0.2, 0.6) * np.exp(2j * np.pi * rng.random())
-    drawn = {name: rng.uniform(*limits) for name, limits in ranges.items()}
+    drawn: dict[str, Any] = {name: rng.uniform(*limits) for name, limits in ranges.items()}
     return Lighting(
         **drawn, specks=int(rng.integers(10, 50)), shadow_slant=(slant.real, slant.imag)
     )
