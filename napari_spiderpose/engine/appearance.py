@@ -21,6 +21,8 @@ _LEAST_SHADING = 0.2
 _LIKE_A_LEG, _MERE_NOISE = 0.5, 0.06
 # As a share of the usual fullness.
 _LEAST_FULL = 0.8
+# In leg lengths a frame.
+_LEAP = 0.35
 
 
 def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation, Pose]]) -> Look:
@@ -52,10 +54,13 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     )
 
 
-def is_misplaced(seen: Observation, animal: Individual, pose: Pose) -> bool:
+def is_misplaced(seen: Observation, animal: Individual, pose: Pose, last: Pose) -> bool:
     """Tell whether the trunk faces backwards or lies on a wing, as it may after a leap."""
     look = seen.view.look
-    if look.shading and _shading(seen, animal, pose) / look.shading < -0.25:
+    # A walker keeps its heading unless plainly wrong. After a leap it must be plainly right.
+    has_leapt = np.linalg.norm(pose.trunk[:3] - last.trunk[:3]) > _LEAP * animal.leg_length
+    least = 0.5 if has_leapt else -0.25
+    if look.shading and _shading(seen, animal, pose) / look.shading < least:
         return True
     return bool(look.fullness) and _fullness(seen, animal, pose) < _LEAST_FULL * look.fullness
 

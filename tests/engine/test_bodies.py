@@ -69,13 +69,13 @@ def test_a_wing_that_opens_at_once_is_found(singing):
 
 def test_a_trunk_that_lies_along_the_wing_is_refused(singing):
     seen, animal, pose = singing
-    assert not is_misplaced(seen, animal, pose)
+    assert not is_misplaced(seen, animal, pose, pose)
     wing = seen.places(
         animal.chains, with_wings_placed([seen], animal, AnglePrior.at_rest(animal.chains), pose)
     )[animal.wings[0]]
     shift = (wing[2] - seen.places(animal.chains, pose)[0, 0]) * [1, -1] / seen.scale
     moved = pose.trunk + np.array([*shift, 0, -1.3, 0, 0])
-    assert is_misplaced(seen, animal, replace(pose, trunk=moved))
+    assert is_misplaced(seen, animal, replace(pose, trunk=moved), pose)
 
 
 def test_only_a_leg_that_ends_beyond_the_midline_pays():
