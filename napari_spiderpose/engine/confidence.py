@@ -16,8 +16,11 @@ from napari_spiderpose.engine.support import own_support, segment_support, unexp
 DOUBT = 0.5
 """A likelihood below this means: look at this."""
 
-# In leg lengths, and as a share of the outer leg.
-_SHORT, _LEAST_OWN = 0.09, 0.12
+LEAST_OWN = 0.12
+"""A leg has stuck to another if less than this share of its outer part is its own."""
+
+# In leg lengths.
+_SHORT = 0.09
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ def rate(seen: Sequence[Sight], animal: Individual, pose: Pose, certainty: np.nd
     likelihood[animal.legs, -2:] *= logistic((_SHORT - short[:, None]) / 0.015)
     # So does a leg that has stuck to its neighbour.
     own = np.max([own_support(view, animal, pose) for view in seen], axis=0)
-    likelihood[animal.legs, -3:] *= logistic((own[:, None] - _LEAST_OWN) / 0.04)
+    likelihood[animal.legs, -3:] *= logistic((own[:, None] - LEAST_OWN) / 0.04)
     likelihood[:, 1:] *= certainty[:, None]
     for pin in (pin for view in seen for pin in view.pins if not pin.tolerance_px):
         likelihood[animal.nodes[pin.keypoint]] = 1.0

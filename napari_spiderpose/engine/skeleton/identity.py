@@ -7,10 +7,12 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose, joint_positions, trunk_rotation
 from napari_spiderpose.core.logistic import logistic
+from napari_spiderpose.engine.confidence import LEAST_OWN
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.selection import choose
 from napari_spiderpose.engine.skeleton.joints import Limbs, project
 from napari_spiderpose.engine.skeleton.tracing import Tracing, at
+from napari_spiderpose.engine.support import own_support
 from napari_spiderpose.engine.terms import AnglePrior
 
 # Costs are in nats, lengths in leg lengths.
@@ -27,6 +29,7 @@ _FEET_PER_RAD = 20.0
 _RIVAL = 0.12
 _SAFE_MARGIN = 4.0
 _DOUBTFUL_MARGIN = 20.0
+_SPARE_MARGIN = 0.75 * _LEG_WORTH
 _CROSSED_RAD = 0.05
 # A limb that spans less than this share of its length has probably folded up to fit a palp.
 _FOLDED = 0.38
@@ -62,10 +65,21 @@ def judge(limbs: Limbs, pose: Pose, rest: AnglePrior, surprise: np.ndarray) -> V
     is_crossed = feet[np.ix_(chosen, chosen)].max(axis=1) > _CROSSED_RAD
     is_guessed = (limbs.end[chosen] < 0).all(axis=1)
     needed = np.where(is_crossed | is_guessed, _DOUBTFUL_MARGIN, _SAFE_MARGIN)
+    needed[_beside_a_spare_leg(limbs, pose, chosen)] = _SPARE_MARGIN
     certainty = logistic((_margin(limbs, joints[:, -1], chosen, choice.regret) - needed) / 2)
     span = np.linalg.norm(joints[chosen, -1, :2] - joints[chosen, 0, :2], axis=1)
     unfolded = logistic(40 * (span / limbs.chains.length[chosen].sum(axis=1) - _FOLDED))
     return Verdict(chosen, np.minimum(certainty, unfolded))
+
+
+def _beside_a_spare_leg(limbs: Limbs, pose: Pose, chosen: np.ndarray) -> np.ndarray:
+    """Tell the limbs next to a leg that has nothing to itself. They may have taken its foot."""
+    animal, angles = limbs.animal, limbs.animal.chains.rest.copy()
+    angles[animal.limbs] = pose.angles[chosen]
+    own = [own_support(t.seen, animal, Pose(pose.trunk, angles)) for t in limbs.tracings]
+    spare, side = animal.legs[np.max(own, axis=0) < LEAST_OWN], animal.chains.side
+    is_next = np.abs(animal.limbs[:, None] - spare) == 1
+    return (is_next & (side[animal.limbs, None] == side[spare])).any(axis=1)
 
 
 def _worths(tracings: Sequence[Tracing]) -> np.ndarray:
