@@ -12,6 +12,8 @@ MIN_PROTRUSIONS = 3
 TRUNK_SHARE = 0.55
 # Banded and blurred legs break into pieces this far apart.
 _GAP_PX = 5
+# In radii of the thickest part. An ant's head is nearer than this to its gaster; a foot is not.
+_LONGEST_WAIST = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,17 @@ class Blob:
         return float(self._depth.max())
 
     def thick_part(self, share: float) -> np.ndarray:
-        """Give the mask without all that is thinner than a share of its thickest part."""
+        """Give the mask without all that is thinner than a share of its thickest part.
+
+        A lump far from that part goes too: it is debris that a leg touches.
+        """
         radius = share * self.radius
-        return (distance_to(self._depth > radius) <= radius)[2:-2, 2:-2]
+        cores = self._depth > radius
+        n, labels = cv2.connectedComponents(cores.view(np.uint8))
+        if n > 2:
+            away = distance_to(labels == labels.flat[self._depth.argmax()])
+            cores &= np.isin(labels, labels[away < _LONGEST_WAIST * self.radius])
+        return (distance_to(cores) <= radius)[2:-2, 2:-2]
 
     @cached_property
     def trunk(self) -> np.ndarray:

@@ -29,6 +29,8 @@ _MIN_SUPPORT = 0.6
 _VOTERS = 3
 # In the units of `Found.quality`: what always going one way says about the head.
 _ADVANCE_WORTH = 0.5
+# Pins that say where the head is outvote all else.
+_PINS_WORTH = 100.0
 _STAGE = "Fitting the body"
 
 
@@ -207,5 +209,15 @@ def _with_profile(
         fits = _fits(views, animal, sighting, place_on_blobs(views, animal, sighting)[:2])
         if len(fits) == 2:
             leads[i] += (fits[0].quality - fits[1].quality) / _VOTERS
+    leads += [_PINS_WORTH * _pinned_lead(views, animal, sighting) for sighting, _ in shown]
     look = replace(view.look, profile=learn_profile([blob for _, blob in shown], leads))
     return [replace(view, look=look) if other is view else other for other in views]
+
+
+def _pinned_lead(views: Sequence[View], animal: Individual, sighting: Sighting) -> float:
+    """Give 1 if pins on the trunk put the head at the blob's axis's end, and -1 at its start."""
+    if len(_pinned(views, sighting) & set(animal.plan.trunk_points)) < 2:
+        return 0.0
+    pinned = place_on_pins(views, animal, sighting.frame)
+    along_axis = place_on_blobs(views, animal, sighting)
+    return float(np.cos(pinned[0].yaw - along_axis[0].yaw)) if pinned and along_axis else 0.0

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from functools import cache
 
+import cv2
 import numpy as np
 import pytest
 from scenes import assert_follows, rendered, tip_errors, tracked
@@ -8,7 +9,9 @@ from scenes import assert_follows, rendered, tip_errors, tracked
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.body.individual import Individual
 from napari_spiderpose.body.plan import load_body
+from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.engine.appearance import is_misplaced
+from napari_spiderpose.engine.blobs import find_blobs
 from napari_spiderpose.engine.observation import observe
 from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.selection import trespass
@@ -84,3 +87,22 @@ def test_only_a_leg_that_ends_beyond_the_midline_pays():
     nodes = nodes_of(animal.chains, pose)[animal.legs]
     assert not trespass(animal, animal.legs, nodes, pose).any()
     assert (trespass(animal, animal.legs, np.roll(nodes, 3, axis=0), pose) > 100).all()
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_pins_outvote_the_trunks_shading_about_which_end_is_the_head(backwards):
+    clip, frames = rendered(walking("fly", n_frames=6))
+    ends = clip.xy_px[0, [clip.keypoints.index(name) for name in ("head", "abdomen")]]
+    head, tail = ends[::-1] if backwards else ends
+    poses = tracked(frames, [Pin(0, "head", *head), Pin(0, "abdomen", *tail)], body="fly")
+    last = dict(zip(clip.keypoints, points_2d(poses, 0)[0][-1], strict=True))
+    assert (last["head"] - last["abdomen"]) @ (head - tail) > 0
+
+
+def test_debris_at_a_foot_is_no_part_of_the_trunk():
+    picture = np.zeros((120, 260), np.float32)
+    cv2.ellipse(picture, (40, 60), (10, 25), 0, 0, 360, 1.0, -1)
+    cv2.line(picture, (40, 60), (220, 60), 1.0, 2)
+    cv2.circle(picture, (220, 60), 8, 1.0, -1)
+    (blob,) = find_blobs(picture, 0.5)
+    assert blob.trunk_points[:, 0].max() < 60 and abs(blob.axis.imag) > 0.99
