@@ -53,7 +53,7 @@ def test_an_installed_copy_tracks_and_napari_finds_it(repository, walk_file, tmp
     assert run(sys.executable, "-c", DISCOVER, **away).split() == [
         str(site / "napari_spiderpose/__init__.py"),
         "SpiderPose",
-        "1",
+        "2",
     ]
     said = run(site / "bin/spiderpose", "track", walk_file, "--out", "out", **away)
     assert "Tracked 36 of 36" in said

@@ -74,7 +74,8 @@ class TipLikelihoods:
     """
 
     def __init__(self) -> None:
-        self.table, self._seen = np.zeros((0, 0)), np.zeros((0, 0))
+        self.table: np.ndarray = np.zeros((0, 0))
+        self._seen: np.ndarray = np.zeros((0, 0))
 
     def update(self, poses: Poses) -> np.ndarray:
         """Bring the table up to date."""

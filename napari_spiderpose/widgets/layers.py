@@ -128,8 +128,12 @@ def refill(layer: Any, data: np.ndarray) -> None:
     Setting `data` also makes napari draw a thumbnail and measure every layer, which takes several
     times as long as showing it.
     """
-    if _given.get(id(layer)) is layer.data and layer.data.shape == data.shape:
-        layer.data[...] = data
+    if (
+        (given := _given.get(id(layer))) is not None
+        and given is layer.data
+        and given.shape == data.shape
+    ):
+        given[...] = data
         layer.refresh(thumbnail=False, extent=False, highlight=False)
     else:
         layer.data = data

@@ -7,6 +7,7 @@ from npe2 import PluginManifest
 from qtpy.QtCore import QEvent, QObject, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QPushButton
+from superqt import QCollapsible
 
 from napari_spiderpose.widgets.layers import from_napari
 from napari_spiderpose.widgets.run_bar import State
@@ -55,7 +56,7 @@ class Window:
     def press(self, text):
         button = self.button(text)
         assert button.isEnabled(), f"{text} is disabled"
-        for section in self.steps.sections.values():
+        for section in self.widget.native.findChildren(QCollapsible):
             if section.isAncestorOf(button) and not section.isExpanded():
                 section.expand(animate=False)
         self.wait(lambda: not button.size().isEmpty())

@@ -64,4 +64,4 @@ def _crowded(ready: Preparation, pose: Pose, legs: set[int]) -> bool:
     animal = ready.animal
     tips = joint_positions(animal.chains, pose)[:, -1, :2]
     gaps = np.linalg.norm(tips[list(legs), None] - tips[animal.legs], axis=-1)
-    return np.count_nonzero(gaps < _CROWDED * animal.leg_length) > len(legs)
+    return int(np.count_nonzero(gaps < _CROWDED * animal.leg_length)) > len(legs)

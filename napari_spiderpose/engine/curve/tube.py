@@ -184,7 +184,7 @@ def _disagreement(
     """Give one view's Hessian and gradient by the discs, its energy, and its misfit."""
     if look.held is not None:
         miss = np.column_stack([discs[:, :2] - look.held, np.zeros(N_NODES)]).ravel() / grain_px
-        return _HELD * np.diag([1.0, 1, 0] * N_NODES), _HELD * miss, _HELD * miss @ miss, 0.0
+        return _HELD * np.diag([1.0, 1, 0] * N_NODES), _HELD * miss, float(_HELD * miss @ miss), 0.0
     assert look.silhouette is not None
     outline = evenly(look.silhouette.outline, _MOST_OUTLINE)
     per_point = len(look.silhouette.outline) / max(len(outline), 1) / grain_px
