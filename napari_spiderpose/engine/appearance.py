@@ -21,6 +21,8 @@ _LEAST_SHADING = 0.2
 _LIKE_A_LEG, _MERE_NOISE = 0.5, 0.06
 # As a share of the usual fullness.
 _LEAST_FULL = 0.8
+# As shares of the usual shading.
+_PLAIN, _AS_USUAL = 0.25, 0.75
 # In leg lengths a frame.
 _LEAP = 0.35
 
@@ -54,14 +56,23 @@ def learn_look(view: View, animal: Individual, fits: Sequence[tuple[Observation,
     )
 
 
-def is_misplaced(seen: Observation, animal: Individual, pose: Pose, last: Pose) -> bool:
-    """Tell whether the trunk faces backwards or lies on a wing, as it may after a leap."""
+def is_misplaced(seen: Observation, animal: Individual, pose: Pose, last: Pose | None) -> bool:
+    """Tell whether the trunk faces backwards or lies on a wing, as it may after a leap.
+
+    `last` is the pose of the frame before, or None if this one was found afresh.
+    """
     look = seen.view.look
-    # A walker keeps its heading unless plainly wrong. After a leap it must be plainly right.
-    has_leapt = np.linalg.norm(pose.trunk[:3] - last.trunk[:3]) > _LEAP * animal.leg_length
-    least = 0.5 if has_leapt else -0.25
-    if look.shading and _shading(seen, animal, pose) / look.shading < least:
+    is_walking = last is not None and (
+        np.linalg.norm(pose.trunk[:3] - last.trunk[:3]) < _LEAP * animal.leg_length
+    )
+    shading = _shading(seen, animal, pose) if look.shading else 0.0
+    forwards = shading / look.shading if shading else np.nan
+    # A walker keeps its heading unless plainly wrong. Any other must be plainly right.
+    if forwards < (-_PLAIN if is_walking else _PLAIN):
         return True
+    # A glint can make a well-placed trunk seem pale.
+    if is_walking and forwards > _AS_USUAL:
+        return False
     return bool(look.fullness) and _fullness(seen, animal, pose) < _LEAST_FULL * look.fullness
 
 

@@ -34,7 +34,8 @@ class PosecutFollower:
         is_pinned = any(view.pins for view in seen)
         if body_support(seen, animal, solution.pose)[0] < _MIN_TRUNK_SUPPORT and not is_pinned:
             return Step(frame)
-        if is_misplaced(seen[0], animal, solution.pose, last) and not is_pinned:
+        previous = None if before is None else last
+        if not is_pinned and is_misplaced(seen[0], animal, solution.pose, previous):
             return Step(frame)
         certainty = logistic((solution.margin - 4) / 3)
         rating = rate(seen, animal, solution.pose, certainty)
