@@ -13,10 +13,13 @@ def main() -> None:
     """Time from opening the widget, so that only napari's own start is left out."""
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
+    loop, timer = QEventLoop(), QTimer()
+    QTimer.singleShot(1000, loop.quit)  # napari's start ends with its first painting.
+    loop.exec()
     started = time.perf_counter()
     _, widget = viewer.window.add_plugin_dock_widget("napari-spiderpose", "SpiderPose")
     viewer.open(sys.argv[1], plugin="napari-spiderpose")
-    session, loop, timer = widget.workflow.session, QEventLoop(), QTimer()
+    session = widget.workflow.session
     timer.timeout.connect(lambda: session.state is State.READY and loop.quit())
     timer.start(20)
     loop.exec()

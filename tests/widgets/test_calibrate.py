@@ -12,6 +12,7 @@ from napari_spiderpose.widgets.calibrate import CalibratePanel
 
 LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 PACKAGE = "napari_spiderpose.widgets.calibrate"
+BOARDS = "napari_spiderpose.calibration.boards"
 
 
 @pytest.fixture
@@ -107,8 +108,8 @@ def test_boards_can_be_cancelled_paged_through_and_printed(
         asked.append((folder, board, floor))
         return mirror_report()
 
-    monkeypatch.setattr(f"{PACKAGE}.solve_form.calibrate_cameras", endless)
-    monkeypatch.setattr(f"{PACKAGE}.solve_form.calibrate_mirror", quick)
+    monkeypatch.setattr(f"{BOARDS}.cameras.calibrate_cameras", endless)
+    monkeypatch.setattr(f"{BOARDS}.mirror.calibrate_mirror", quick)
     pick(window, "Cameras")
     panel.solve.folder.value = tmp_path / "boards"
     panel.solve.offsets.value = "0, x"

@@ -5,8 +5,6 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox
 
-from napari_spiderpose.calibration.boards.cameras import calibrate_cameras
-from napari_spiderpose.calibration.boards.mirror import calibrate_mirror
 from napari_spiderpose.calibration.boards.target import (
     MAX_CORNERS,
     MIN_CORNERS,
@@ -14,7 +12,6 @@ from napari_spiderpose.calibration.boards.target import (
     Chessboard,
     read_charuco,
 )
-from napari_spiderpose.calibration.grid import calibrate_grid
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.trial.calibrating import Solver
 from napari_spiderpose.widgets import forms
@@ -71,6 +68,11 @@ class SolveForm:
 
     def solver(self) -> Solver:
         """Give the work that is asked for. It reads no box, so it may run in a worker."""
+        # These take a second to import, which opening the widget should not wait for.
+        from napari_spiderpose.calibration.boards.cameras import calibrate_cameras
+        from napari_spiderpose.calibration.boards.mirror import calibrate_mirror
+        from napari_spiderpose.calibration.grid import calibrate_grid
+
         source, flat = self._source, path_in(self.floor)
         floor = None if flat is None else flat.name
         if source is None:
