@@ -190,7 +190,11 @@ class Trial:
         """Take stored poses, made with the present settings, as the trial's."""
         self.poses, self._is_current, self._prepared_with = poses, True, self._guides(poses.pins)
         self.preparation = poses.with_pins(self._prepared_with).preparation
-        self._passes = None if bookmark is None else Passes(self.settings.method, bookmark)
+        self._passes = None
+        if bookmark is not None:
+            # As in an unbroken run, the passes see only the guides, and other pins follow after.
+            self.poses = replace(poses, preparation=self.preparation)
+            self._passes = Passes(self.settings.method, bookmark)
 
     def track(self, progress: Progress = quietly) -> Poses:
         """Track the frames that are still to do, or all of them if no run is under way."""

@@ -15,6 +15,7 @@ from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine.identity import backlog
+from napari_spiderpose.formats.deeplabcut import read_pose2d
 from napari_spiderpose.formats.pins import read_pins
 from napari_spiderpose.trial import saving
 from napari_spiderpose.trial.opening import open_folder
@@ -78,6 +79,24 @@ def test_an_interrupted_run_resumes_to_the_same_poses_and_repeats_nothing(
     assert is_finished(tmp_path / "b", [walk_file], SETTINGS)
     assert not is_finished(tmp_path / "b", [walk_file], Settings(fps=250))
     assert not is_finished(tmp_path / "b", [walk_file], SETTINGS, [Pin(3, "head", 9, 9)])
+
+
+def test_a_pin_on_a_leg_acts_on_a_resumed_run_as_on_an_unbroken_one(whole, tmp_path, monkeypatch):
+    monkeypatch.setattr(saving, "CHECKPOINT_S", 0)
+    videos = list(whole.glob("**/*.mp4"))
+    names, xy, _ = read_pose2d(next(whole.glob("**/pose2d_*.csv")))
+    tip = xy[:, list(names).index("R2_tarsus")]
+    pins = [Pin(1, "R2_tarsus", *tip[1].tolist()), Pin(8, "R2_tarsus", *(tip[8] + 4).tolist())]
+    unbroken = track_into(tmp_path / "a", videos, SETTINGS, pins).poses
+
+    def interrupt(stage, done, total):
+        if (stage, done) == ("Tracking", 5):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        track_into(tmp_path / "b", videos, SETTINGS, pins, progress=interrupt)
+    resumed = track_into(tmp_path / "b", videos, SETTINGS, resume=True).poses
+    np.testing.assert_allclose(resumed.world_points(), unbroken.world_points(), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", sorted(p.name for p in STORED.glob("format*")))
