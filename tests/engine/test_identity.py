@@ -19,9 +19,11 @@ from napari_spiderpose.core.cores import single_core
 from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine import passes
 from napari_spiderpose.engine.combinations import Shortlists
-from napari_spiderpose.engine.identity import backlog, reviewer
+from napari_spiderpose.engine.identity import backlog, review, reviewer
+from napari_spiderpose.engine.identity.choice import Expectations
 from napari_spiderpose.engine.identity.options import donor_frames
 from napari_spiderpose.engine.identity.run import Record, Run
+from napari_spiderpose.engine.identity.trades import given_back, traded_stretches
 from napari_spiderpose.engine.identity.viterbi import path_costs
 from napari_spiderpose.engine.sweep import Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
@@ -86,6 +88,51 @@ def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():
     for step in reviewer.review_block(ready.animal, held.close_block(), lambda share: None):
         poses.record(step)
     assert_follows(clip, poses, lost_percent=0)
+
+
+def test_feet_that_were_traded_are_given_back_and_doubted(monkeypatch):
+    clip, frames = rendered(WALK)
+    trial = trial_of(frames)
+    ready, adopt = trial.prepare(), review._adopt
+    pair, poses = ready.animal.legs[1:3], Poses.empty(ready, trial.settings, [], trial.videos)
+    held = backlog.Backlog(ready.frames)
+    for step in Sweep(ready, PosecutFollower(ready)).steps():
+        held.add(step)
+    run = Run(ready.animal, held.close_block()[0])
+    assert np.isnan(given_back(run, Expectations.learned(run))).all()
+    stretch = [t for t, record in enumerate(run.records) if 14 <= record.frame < 22]
+    run.nodes[np.ix_(stretch, pair, [-1])] = run.nodes[np.ix_(stretch, pair[::-1], [-1])]
+
+    def given_back_at_last(*given):
+        monkeypatch.setattr(review, "_adopt", adopt)
+        return given_back(*given)
+
+    # The usual rounds would mend so plain a trade, so they are kept from it.
+    monkeypatch.setattr(review, "_adopt", lambda *_: False)
+    monkeypatch.setattr(review, "given_back", given_back_at_last)
+    for step in review.review(run, lambda share: None):
+        poses.record(step)
+    assert_follows(clip, poses, lost_percent=0)
+    doubted = poses.likelihood[:, poses.tips[1:3]] < 0.5
+    assert doubted[14:22].all() and not doubted[10:13].any() and not doubted[23:26].any()
+
+
+@pytest.mark.parametrize(
+    ("gains", "apart", "stretches"),
+    [
+        ({5: 11, 9: 4}, 0.2, [slice(6, 10)]),
+        ({5: 8, 52: 12}, 0.2, [slice(6, 53)]),  # Either side of the stop.
+        ({5: 11, 9: 12, 55: 9, 58: 8}, 0.2, [slice(6, 10), slice(56, 59)]),
+        ({5: 11, 9: 11}, 0.04, []),
+        ({5: 6, 9: 6}, 0.2, []),
+        ({5: 15}, 0.2, []),
+        ({5: 15, 70: 15}, 0.2, []),
+    ],
+)
+def test_a_trade_is_believed_only_if_it_is_plain_and_soon_undone(gains, apart, stretches):
+    gain, clock = np.full(79, -20.0), np.r_[0:12, [12] * 38, 13:43]
+    gain[list(gains)] = list(gains.values())
+    assert traded_stretches(gain, np.full(79, apart), clock) == stretches
 
 
 def test_a_stop_counts_as_one_frame_and_borrows_legs_from_beyond_it():

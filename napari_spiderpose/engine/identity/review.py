@@ -1,6 +1,7 @@
 """Trying other places for the legs of a run, and choosing among them, until nothing changes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,12 +18,16 @@ from napari_spiderpose.engine.identity.options import (
 from napari_spiderpose.engine.identity.refine import refine
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.identity.suspicion import certainties, suspects
+from napari_spiderpose.engine.identity.trades import given_back
 from napari_spiderpose.engine.posecut import body_problem
+from napari_spiderpose.engine.selection import RIVAL
 from napari_spiderpose.engine.sweep import Step
 from napari_spiderpose.engine.terms import AnglePrior
 
 # In leg lengths: a leg that moves further than this gives its neighbours in time new guesses.
 _MOVED = 0.04
+# In nats: more than any picture or habit says for a tip on the wrong foot.
+_HOLD = 30.0
 # The share of the time that has passed when each round begins, and when the last ends.
 _SCHEDULE = (0.0, 0.5, 0.62, 0.66, 0.68, 0.7)
 
@@ -59,6 +64,36 @@ def _decide_legs(run: Run, report: Callable[[float], None]) -> np.ndarray:
             moved = [_adopt(run, t, legs, o, chosen[t], rest) for t, o in enumerate(options[side])]
             examined[side] |= due[side]
             due[side] = np.convolve(moved, np.ones(3, bool))[1:-1]
+    places = given_back(run, expected)
+    for legs, known in zip(run.sides, options, strict=True):
+        if np.isfinite(places[:, legs]).any():
+            margin[:, legs] = _give_back(run, legs, known, places, expected, rest)
+    # The picture and the footsteps disagree there, so the user should look.
+    return np.where(np.isfinite(places[..., 0]), 0.0, margin)
+
+
+def _give_back(
+    run: Run,
+    legs: np.ndarray,
+    options: list[Options],
+    places: np.ndarray,
+    expected: Expectations,
+    rest: AnglePrior,
+) -> np.ndarray:
+    """Choose one side's legs again, with traded tips held to their places. Give the margins."""
+    frames = np.flatnonzero(np.isfinite(places[:, legs]).any(axis=(1, 2))).tolist()
+    # A frame in which no leg would settle there borrows one from its neighbours the second time.
+    for _ in range(2):
+        held = list(options)
+        for t in frames:
+            options[t] = _more_options(run, t, legs, options[t], expected, rest)
+            missed = options[t].nodes[:, -1] - places[t, options[t].candidates.chain]
+            far = np.nan_to_num(np.linalg.norm(missed[:, : run.axes], axis=1))
+            cost = _HOLD * np.minimum(far / run.animal.leg_length / RIVAL, 1) ** 2
+            held[t] = replace(options[t], alone=options[t].alone + cost / expected.novelty[t])
+        chosen, margin = choose_path(run, legs, held, expected)
+        for t, frame in enumerate(held):
+            _adopt(run, t, legs, frame, chosen[t], rest)
     return margin
 
 
