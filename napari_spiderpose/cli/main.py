@@ -1,6 +1,7 @@
 """Parsing the command line, and turning errors into messages and exit statuses."""
 
 import argparse
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 from napari_spiderpose.core.errors import SpiderPoseError
+from napari_spiderpose.core.garbage import seldom_collecting
 
 BAD_INPUT, INTERRUPTED = 2, 130
 # In the order of the work. Each is a module of this package.
@@ -24,10 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in _COMMANDS.split():
         import_module(f"{__package__}.{name}").add_command(commands)
     options = parser.parse_args(arguments)
-    # Importing makes a million objects and no garbage, and would set off a collection every 700.
-    gc.set_threshold(50_000)
+    # Looking for garbage as the program ends takes a third of a second, and frees nothing of use.
+    atexit.register(gc.freeze)
     try:
-        options.run(options)
+        # Importing alone makes a million objects, and would set off a collection every 700.
+        with seldom_collecting():
+            options.run(options)
     except SpiderPoseError as error:
         print(f"spiderpose: {error}", file=sys.stderr)
         return BAD_INPUT

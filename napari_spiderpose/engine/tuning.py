@@ -7,6 +7,8 @@ import cv2
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from napari_spiderpose.core.garbage import seldom_collecting
+
 # Just under the most that glibc's allocator will adapt to.
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
@@ -20,7 +22,7 @@ def tuned_for_small_arrays() -> Iterator[None]:
     n_threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
-        with threadpool_limits(1, "blas"):
+        with threadpool_limits(1, "blas"), seldom_collecting():
             yield
     finally:
         cv2.setNumThreads(n_threads)

@@ -46,7 +46,15 @@ CHECKPOINT_S = 0.5
 
 # Checkpoints are further apart if need be, so that they take no more than this share of the time.
 _CHECKPOINT_SHARE = 0.025
+# A short run would then get hardly any. It may spend more, to risk only a part of its work so far.
+_EARLY_SHARE, _WORK_AT_RISK = 0.08, 0.15
 _WORK = (layout.SETTINGS_FILE, layout.POSES_FILE, layout.PINS_FILE, layout.CORRECTIONS_FILE)
+
+
+def checkpoint_gap(cost_s: float, worked_s: float) -> float:
+    """Give the seconds from a checkpoint that took `cost_s` to the next."""
+    gap = min(cost_s / _CHECKPOINT_SHARE, max(cost_s / _EARLY_SHARE, _WORK_AT_RISK * worked_s))
+    return max(CHECKPOINT_S, gap) if CHECKPOINT_S else 0.0
 
 
 class TrialFolder:
@@ -71,7 +79,7 @@ class TrialFolder:
         self.disowns_pins, self.cached_run = False, ""
         self._lock: ExitStack | None = None
         self._stamps = self._look()
-        self._due = 0.0
+        self._due, self._working_since = 0.0, time.monotonic()
 
     @property
     def is_due(self) -> bool:
@@ -148,6 +156,7 @@ class TrialFolder:
             self._write_calibration(poses.calibration)
             caches.write_preparation(self.path, poses)
             self.cached_run, began = poses.run, time.monotonic()
+            self._working_since = began
         if (saved := self._saved_record()) is not None and saved.files:
             self._outdate(saved)
         # Poses that are ahead of the bookmark do no harm: they are tracked again.
@@ -157,7 +166,7 @@ class TrialFolder:
         if saved is None or not (saved.files or saved == record):
             _write_record(self.path, record)
         now = time.monotonic()
-        self._due = now + max(CHECKPOINT_S, (now - began) / _CHECKPOINT_SHARE) * bool(CHECKPOINT_S)
+        self._due = now + checkpoint_gap(now - began, now - self._working_since)
 
     def save(
         self, poses: Poses, corrections: Corrections, *, overlay: bool, progress: Progress

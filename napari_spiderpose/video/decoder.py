@@ -75,6 +75,10 @@ class Decoder:
         self._cache.move_to_end(wanted)
         return self._cache[wanted]
 
+    def held(self, index: int) -> av.VideoFrame | None:
+        """Give a frame if it is in the cache. Any thread may ask."""
+        return self._cache.get(index)
+
     def close(self) -> None:
         """Release the file and the cache. Reading another frame opens the file again."""
         self._cache.clear()

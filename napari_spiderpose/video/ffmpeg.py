@@ -2,6 +2,7 @@
 
 import copy
 import threading
+import weakref
 from pathlib import Path
 
 import av
@@ -32,6 +33,7 @@ class FFmpegVideo(Video):
         self.capture_rate, self.warnings = self._index.capture_rate, self._index.warnings
         self._lock = threading.Lock()
         self._decoder = Decoder(path, self._index)
+        self._reopened: list[weakref.ref[Decoder]] = []
         self._first = self._decoder.frame(0)
         self.levels = self._measure_levels()
         self._converter = Converter(self._first, self.levels)
@@ -48,6 +50,8 @@ class FFmpegVideo(Video):
         other._lock = threading.Lock()
         other._decoder = Decoder(self.path, self._index)
         other._converter = Converter(self._first, self.levels)
+        other._reopened = []
+        self._reopened = [*(ref for ref in self._reopened if ref()), weakref.ref(other._decoder)]
         return other
 
     def close(self) -> None:
@@ -82,9 +86,15 @@ class FFmpegVideo(Video):
         with self._lock:
             return self._converter.rgb(self._frame(index), window)
 
+    def _borrowed(self, index: int) -> av.VideoFrame | None:
+        """Spare a viewer that follows the tracker from decoding the whole video a second time."""
+        decoders = (self._decoder, *(ref() for ref in self._reopened))
+        holder = next((d for d in decoders if d and d.held(index)), self._decoder)
+        return None if holder is self._decoder else holder.held(index)
+
     def _frame(self, index: int) -> av.VideoFrame:
         try:
-            frame = self._decoder.frame(index)
+            frame = self._borrowed(index) or self._decoder.frame(index)
         except av.FFmpegError as error:
             raise self._unreadable(index, error.strerror) from error
         if (frame.width, frame.height) != (self._first.width, self._first.height):

@@ -151,6 +151,15 @@ def test_threads_can_share_a_reader(make_video, number_in, no_cache):
         assert [number_in(grey) for grey in pool.map(video.grey, wanted)] == wanted
 
 
+def test_a_reader_borrows_what_a_reopened_one_has_decoded(make_video, number_in, starts):
+    with open_video(make_video(options=B_FRAMES)) as video, video.reopen() as other:
+        other.grey(55)
+        starts.clear()
+        assert number_in(video.grey(55)) == 55 and starts == []
+        other.close()
+        assert number_in(video.grey(55)) == 55 and starts == [48]
+
+
 def test_a_reopened_reader_keeps_its_own_place(make_video, number_in, no_cache, starts):
     with open_video(make_video(options=B_FRAMES)) as video, video.reopen() as other:
         other.grey(40)
