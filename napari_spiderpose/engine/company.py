@@ -67,6 +67,9 @@ def find_company(
         return None
     gaps = np.linalg.norm(trunks[start][:, :2] - place, axis=1)
     own = trunks[start][gaps.argmin()]
+    if animal.touches_border:
+        # Only a piece of it may show so far, beside which every loose leg would be an animal.
+        own[2] = max(own[2], np.percentile([found[0, 2] for found in trunks if len(found)], 75))
     trunks = [found[found[:, 2] >= _LEAST_BULK * own[2]] for found in trunks]
     if sum(len(found) > 1 for found in trunks) < max(1, 0.05 * len(trunks)):
         return None

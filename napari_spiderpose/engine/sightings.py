@@ -73,13 +73,20 @@ def sight_animal(
 
 
 def company_in(view: View, survey: Survey, marks: Marks) -> Company | None:
-    """Follow any other animals from the first mark, or else from the first sight of one."""
+    """Follow any other animals from the first mark, or else from the first sight of a whole one."""
+    near = marks[min(marks)].mean(axis=0) if marks else None
+    sights: dict[int, Blob] = {}
     for frame in sorted(marks)[:1] or survey.samples:
         picture = survey.samples[frame] if frame in survey.samples else view.footage.grey(frame)
-        near = marks[frame].mean(axis=0) if marks else None
         if (animal := pick_animal(view.background.blobs(picture), near)) is not None:
-            return find_company(survey, view.background, frame, animal, near)
-    return None
+            sights[frame] = animal
+            if not animal.touches_border:
+                break
+    if not sights:
+        return None
+    # The legs of an animal that walks in would pass for a small one, and its trunk for another.
+    frame = max(sights, key=lambda f: (not sights[f].touches_border, sights[f].bulk))
+    return find_company(survey, view.background, frame, sights[frame], near)
 
 
 def choose_sightings(

@@ -1,12 +1,17 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
+import pytest
+from scenes import CROSSING, rendered
 
 from napari_spiderpose.core.progress import quietly
-from napari_spiderpose.engine.background import Background
+from napari_spiderpose.engine.background import Background, estimate_background
+from napari_spiderpose.engine.blobs import pick_animal
 from napari_spiderpose.engine.company import find_company
 from napari_spiderpose.engine.footage import Footage, survey
+from napari_spiderpose.engine.sightings import company_in
 from napari_spiderpose.video.array import ArrayVideo
 
 FLOOR = np.full((100, 160), 200, np.float32)
@@ -44,3 +49,19 @@ def test_animals_that_have_collided_keep_their_own_places():
 def test_an_abdomen_on_a_thin_waist_is_no_second_animal():
     ours = [(40 + 3 * t, 50) for t in range(20)]
     assert company_of(ours, [(x + 20, y) for x, y in ours], leg_px=25)[0] is None
+
+
+@pytest.mark.parametrize("is_marked", [False, True])
+def test_the_legs_of_an_animal_that_walks_in_are_no_second_animal(is_marked):
+    frames = rendered(replace(CROSSING, px_per_mm=4, width=420, height=360, speed_mm_s=300))[1]
+    footage = Footage(ArrayVideo(frames, "top"), (0, 0, 420, 360))
+    (seen,) = survey([footage], range(len(frames)), quietly)
+    background = estimate_background(seen, None)
+    view = SimpleNamespace(footage=footage, background=background)
+    blobs = {t: pick_animal(background.blobs(frame), None) for t, frame in enumerate(frames)}
+    entering = [t for t, blob in blobs.items() if blob and blob.touches_border]
+    assert len(entering) > 8
+    for t in entering[:8]:
+        marks = {t: blobs[t].trunk_points[:1]} if is_marked else {}
+        samples = {t: frames[t]} | {f: p for f, p in seen.samples.items() if f > t}
+        assert company_in(view, replace(seen, samples=samples), marks) is None
