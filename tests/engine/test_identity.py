@@ -120,7 +120,7 @@ def test_feet_that_were_traded_are_given_back_and_doubted(monkeypatch):
 @pytest.mark.parametrize(
     ("gains", "apart", "stretches"),
     [
-        ({5: 11, 9: 4}, 0.2, [slice(6, 10)]),
+        ({5: 11, 9: 1}, 0.2, [slice(6, 10)]),
         ({5: 8, 52: 12}, 0.2, [slice(6, 53)]),  # Either side of the stop.
         ({5: 11, 9: 12, 55: 9, 58: 8}, 0.2, [slice(6, 10), slice(56, 59)]),
         ({5: 11, 9: 11}, 0.04, []),

@@ -11,8 +11,9 @@ import numpy as np
 from napari_spiderpose.engine.identity.choice import Expectations
 from napari_spiderpose.engine.identity.run import Run
 
-# In nats: how much likelier two tips' steps would be the other way round.
-_PLAIN, _FAINT = 7.0, 3.0
+# In nats: how much likelier two tips' steps would be the other way round. A trade may begin
+# where they pass close together, and there it hardly shows.
+_PLAIN, _FAINT = 7.0, 0.5
 # In leg lengths. Tips that pass closer than this seem to trade tracks by their errors alone.
 _APART = 0.08
 # In frames, of which a stop counts as one. Legs stay crossed for a part of a stride.
