@@ -17,6 +17,8 @@ from napari_spiderpose.engine.view import View
 # In leg lengths from the animal: where its shadows and reflections lie.
 _BESIDE = (0.05, 0.25)
 _LEAST_SHADING = 0.2
+# As a share of the trunk's level: more than the halo that a lens puts around it.
+_PLAIN_SHADE = 0.12
 # Ridges beside the animal: as a share of the legs' level, and of the trunk's.
 _LIKE_A_LEG, _MERE_NOISE = 0.5, 0.06
 # As a share of the usual fullness.
@@ -117,13 +119,24 @@ def _levels(view: View, animal: Individual, seen: Observation, pose: Pose) -> li
     legs = _percentile(ridges[limbs & ~core & ~wings & seen.silhouette], 50, 1.0)
     # A leg that the pose has missed is no clutter, or the mistake would confirm itself.
     beside &= ~grown(ridges > _LIKE_A_LEG * legs, 3)
-    palest = min(_percentile(difference[part], 20, 1.0) for part in (core, wings & ~core))
-    return [
-        legs,
-        palest,
-        _percentile((difference - broad)[beside], 99, 0.0),
-        _percentile(broad[beside], 95, 0.0),
-    ]
+    shade, lit = _percentile(broad[beside], 95, 0.0), np.True_
+    if len(animal.wings) and (ahead := _shade_ahead(seen, animal, pose, broad)) > _PLAIN_SHADE:
+        shade, lit = max(shade, ahead), broad > 1.3 * ahead
+    palest = min(_percentile(difference[part & lit], 20, 1.0) for part in (core, wings & ~core))
+    return [legs, palest, _percentile((difference - broad)[beside], 99, 0.0), shade]
+
+
+def _shade_ahead(seen: Observation, animal: Individual, pose: Pose, broad: np.ndarray) -> float:
+    """Measure what is pale and broad around the head and thorax, where no wing lies.
+
+    A pose that has taken a shadow for wings and stout legs covers it, and leaves none beside it.
+    """
+    back, front = seen.places(animal.chains, pose)[0, [0, -1]]
+    y, x = np.indices(broad.shape, sparse=True)
+    way = front - back
+    is_ahead = x * way[0] + y * way[1] > (back + front) / 2 @ way
+    away = distance_to(broad > 0.5 * broad.max()) / seen.leg_px
+    return _percentile(broad[is_ahead & (away > _BESIDE[0]) & (away < 0.6 * _BESIDE[1])], 80, 0.0)
 
 
 def _percentile(values: np.ndarray, percent: float, default: float) -> float:

@@ -82,7 +82,9 @@ class _Walker:
         feet, stance = self._feet(clock, landings, liftoffs, holds)
         trunk = self._trunk(clock)
         chains, waves = self.animal.chains, self._waves(clock)
-        angles = chains.rest + 0.17 * (chains.upper - chains.lower) * waves
+        swing = 0.17 * (chains.upper - chains.lower)
+        swing[self.animal.wings] *= 0.15  # They could open wide, but a walker keeps them folded.
+        angles = chains.rest + swing * waves
         # A wandering habit keeps a leg's shape from being a function of where its foot is.
         habit = self.habit + 0.3 * self.lifts * waves[:, self.animal.legs]
         targets = np.einsum("nji,nlj->nli", _rotations(trunk), feet - trunk[:, None, :3])

@@ -17,6 +17,7 @@ from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.selection import trespass
 from napari_spiderpose.engine.terms import AnglePrior
 from napari_spiderpose.engine.wings import with_wings_placed
+from napari_spiderpose.simulation.lighting import Lighting
 from napari_spiderpose.simulation.renderer import Renderer
 from napari_spiderpose.simulation.scene import Scene
 from napari_spiderpose.trial.tables import points_2d
@@ -46,6 +47,16 @@ def test_an_insects_clear_legs_are_followed(body, troubled):
     errors = tip_errors(clip, points_2d(poses, 0)[0])
     clear = np.delete(errors, clip.animal.leg_names.index(troubled), axis=1)
     assert np.median(clear) < 2.5 and clear.max() < 15
+
+
+def test_a_flys_shadow_is_not_taken_for_its_wings():
+    light = Lighting(
+        floor_grey=160, animal_grey=45, abdomen_shade=0.2, shadow=0.15, shadow_slant=(0.5, 0.5)
+    )
+    clip, frames = rendered(walking("fly", lighting=light, n_frames=20, seed=4))
+    poses = tracked(frames, body="fly")
+    assert poses.preparation.views[0].look.deepest_shade > 0.15
+    assert_follows(clip, poses, median=2.5, lost_percent=20)
 
 
 @pytest.fixture(scope="module")
