@@ -38,6 +38,7 @@ class Look:
         """Start from what can be measured without a pose."""
         faintest_leg = min(cls.faintest_leg, 0.6 * background.leg_contrast)
         if len(animal.wings):
-            # Wings are as pale as shadows, and only a pose can tell which is which.
-            return cls(faintest_leg, deepest_shade=0.03, palest_part=0.1)
+            # Wings are as pale as shadows, and only a pose can tell which is which. The trunk is
+            # held to what is stronger from the first, or it would slide back to cover them.
+            return cls(faintest_leg, deepest_shade=0.03, palest_part=0.1, fullness=0.8)
         return cls(faintest_leg)
