@@ -132,7 +132,7 @@ def _shade_ahead(seen: Observation, animal: Individual, pose: Pose, broad: np.nd
     A pose that has taken a shadow for wings and stout legs covers it, and leaves none beside it.
     """
     back, front = seen.places(animal.chains, pose)[0, [0, -1]]
-    y, x = np.indices(broad.shape, sparse=True)
+    y, x = np.ogrid[: broad.shape[0], : broad.shape[1]]
     way = front - back
     is_ahead = x * way[0] + y * way[1] > (back + front) / 2 @ way
     away = distance_to(broad > 0.5 * broad.max()) / seen.leg_px
