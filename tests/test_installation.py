@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+PIP = [sys.executable, "-m", "pip"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 DISCOVER = """
 import napari_spiderpose, npe2
 manager = npe2.PluginManager.instance()
@@ -37,18 +39,26 @@ def repository(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_tracks_and_napari_finds_it(repository, walk_file, tmp_path, source):
-    pip, offline = (
-        [sys.executable, "-m", "pip"],
-        ["--no-deps", "--no-build-isolation", "--no-index"],
-    )
-    requirement = f"git+{repository.as_uri()}"
-    if source == "wheel":
-        run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, repository)
-        (requirement,) = tmp_path.glob("*.whl")
-    site = tmp_path / "site"
-    run(*pip, "install", *offline, "--target", site, requirement)
+def install(requirement, site):
+    run(*PIP, "install", *OFFLINE, "--target", site, requirement)
+    return site
+
+
+@pytest.fixture(scope="module")
+def site(repository, tmp_path_factory):
+    """A folder into which our wheel is installed."""
+    folder = tmp_path_factory.mktemp("wheel")
+    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, repository)
+    (wheel,) = folder.glob("*.whl")
+    return install(wheel, folder / "site")
+
+
+def contents(site):
+    files = [*site.glob("napari_spiderpose/**/*.*"), *site.glob("*.dist-info/entry_points.txt")]
+    return {f.relative_to(site): f.read_bytes() for f in files if "__pycache__" not in f.parts}
+
+
+def test_an_installed_copy_tracks_and_napari_finds_it(site, walk_file, tmp_path):
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert run(sys.executable, "-c", DISCOVER, **away).split() == [
         str(site / "napari_spiderpose/__init__.py"),
@@ -58,3 +68,9 @@ def test_an_installed_copy_tracks_and_napari_finds_it(repository, walk_file, tmp
     said = run(site / "bin/spiderpose", "track", walk_file, "--out", "out", **away)
     assert "Tracked 36 of 36" in said
     assert (tmp_path / "out/angles.csv").exists()
+
+
+def test_installing_from_git_gives_the_same_files(repository, site, tmp_path):
+    from_git = contents(install(f"git+{repository.as_uri()}", tmp_path / "site"))
+    assert Path("napari_spiderpose/napari.yaml") in from_git
+    assert from_git == contents(site)
