@@ -88,9 +88,12 @@ class FFmpegVideo(Video):
 
     def _borrowed(self, index: int) -> av.VideoFrame | None:
         """Spare a viewer that follows the tracker from decoding the whole video a second time."""
-        decoders = (self._decoder, *(ref() for ref in self._reopened))
-        holder = next((d for d in decoders if d and d.held(index)), self._decoder)
-        return None if holder is self._decoder else holder.held(index)
+        if self._decoder.held(index):
+            return None
+        for reference in self._reopened:
+            if (decoder := reference()) and (frame := decoder.held(index)):
+                return frame
+        return None
 
     def _frame(self, index: int) -> av.VideoFrame:
         try:
