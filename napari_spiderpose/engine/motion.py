@@ -11,6 +11,9 @@ from napari_spiderpose.engine.proposals import Candidates
 from napari_spiderpose.engine.terms import AnglePrior, Reach
 
 _ANGLE_CHANGE_RAD = 0.3
+# In spreads. It leaves room for a foot that lifts unforeseen, and for rival legs: a part that
+# lies outside the window costs nothing, and would win unfairly.
+_LEEWAY = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,11 @@ class Forecast:
     planted: Candidates
     spread: float
     knows_speed: bool
+
+    @property
+    def leeway(self) -> float:
+        """How far beyond the box around the expected pose any part of the animal might be."""
+        return _LEEWAY * self.spread if self.knows_speed else np.inf
 
     def surprise(self, chain: np.ndarray, tips: np.ndarray) -> np.ndarray:
         """Cost these tips. The tails are heavy, or a swapped leg would be defended for ever."""

@@ -84,18 +84,30 @@ class Observation(Sight):
 
 
 def observe(
-    view: View, frame: int, animal: Individual, pose: Pose, picture: np.ndarray | None = None
+    view: View,
+    frame: int,
+    animal: Individual,
+    pose: Pose,
+    picture: np.ndarray | None = None,
+    leeway: float = np.inf,
 ) -> Observation | None:
-    """Look at all that the animal could reach from this pose; None if that is out of the view."""
+    """Look at all that the animal could reach from this pose; None if that is out of the view.
+
+    Nothing is looked at that lies over `leeway` beyond the box around the pose.
+    """
     chains = animal.chains
     reach = float((chains.length.sum(axis=1) + np.linalg.norm(chains.root, axis=1)).max())
     matrix = view.camera.matrix_near(pose.trunk[:3], reach)
     if not view.footage.has(frame) or matrix[2] @ [*pose.trunk[:3], 1] <= 0:
         return None
     x, y, scale = _disc_at(matrix, pose)
-    centre, half = np.array([x, y]) - view.footage.origin, 1.05 * reach * scale + 4
+    corners = np.array([x, y]) + np.array([[-1], [1]]) * (1.05 * reach * scale + 4)
+    if leeway < reach:
+        xy = project_discs(matrix, nodes_of(chains, pose), 0.0)[0][..., :2]
+        margin = leeway * scale + 4
+        corners = np.clip([xy.min(axis=(0, 1)) - margin, xy.max(axis=(0, 1)) + margin], *corners)
     size = view.background.mean.shape[::-1]
-    (x0, y0), (x1, y1) = np.clip([centre - half, centre + half], 0, size).astype(int)
+    (x0, y0), (x1, y1) = np.clip(corners - view.footage.origin, 0, size).astype(int)
     if min(x1 - x0, y1 - y0) < _MIN_WINDOW_PX:
         return None
     box = np.s_[y0:y1, x0:x1]
@@ -109,10 +121,13 @@ def observe_all(
     animal: Individual,
     pose: Pose,
     pictures: Sequence[np.ndarray | None] | None = None,
+    leeway: float = np.inf,
 ) -> list[Observation]:
     """Look through every view, steepest first, leaving out those that have lost the animal."""
     looks = zip(views, pictures or [None] * len(views), strict=True)
-    seen = [o for view, picture in looks if (o := observe(view, frame, animal, pose, picture))]
+    seen = [
+        o for view, picture in looks if (o := observe(view, frame, animal, pose, picture, leeway))
+    ]
     if len(seen) > 1:
         filled = [np.count_nonzero(o.silhouette) / o.leg_px**2 for o in seen]
         seen = [o for o, f in zip(seen, filled, strict=True) if o.pins or f >= 0.2 * max(filled)]

@@ -11,7 +11,7 @@ from napari_spiderpose.engine.fit import TRUNK_FIXED, TRUNK_FREE, TRUNK_LEVEL, P
 from napari_spiderpose.engine.motion import Forecast
 from napari_spiderpose.engine.observation import Observation
 from napari_spiderpose.engine.projection import nodes_of
-from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends, obey_pins
+from napari_spiderpose.engine.proposals import Candidates, LegEnds, obey_pins
 from napari_spiderpose.engine.selection import RIVAL, choose, disorder, distinct, trespass
 from napari_spiderpose.engine.sight import LevelName, Sight
 from napari_spiderpose.engine.terms import AnglePrior, Pixels, pulls_on
@@ -49,7 +49,8 @@ class FrameEnergy:
 
     def polished(self, pose: Pose) -> Pose:
         """Alternate cuts at a fixed pose with steps at fixed labels."""
-        for steps in (3,) if self._is_under_way else (2, 2):
+        under_way = (2,) if len(self.seen) == 1 else (3,)
+        for steps in under_way if self._is_under_way else (2, 2):
             for view in self.seen:
                 view.segment(self.animal.chains, pose)
             pose = self.problem().descend(pose, steps)
@@ -60,12 +61,28 @@ class FrameEnergy:
         return body_problem(self.seen, self.animal, self._prior, level)
 
     def rearranged(self, pose: Pose) -> Solution:
-        """Hold the trunk, fit each candidate of each limb alone, and keep the best set."""
-        animal = self.animal
-        trunks = {v.coarse: v.beside(v.coarse, animal, animal.broad, pose) for v in self.seen}
-        candidates = self._candidates(pose)
-        which = candidates.chain
-        terms = [*map(Pixels, trunks, trunks.values()), *pulls_on(self.seen, animal, which)]
+        """Hold the trunk and the limbs that have no other place, and choose among the others'."""
+        animal, candidates = self.animal, self._candidates(pose)
+        angles, margin = pose.angles.copy(), np.full(len(animal.chains), np.inf)
+        if not len(candidates.chain):
+            return Solution(pose, margin, candidates)
+        tried, tips, alone, paired = self._judged(candidates, pose)
+        choice = choose(tried.chain, animal.chains.side[tried.chain], alone, paired)
+        for limb, best in choice.chosen.items():
+            angles[limb] = tried.angles[best]
+            apart = np.linalg.norm(tips - tips[best], axis=1)
+            rivals = (tried.chain == limb) & (apart > RIVAL * animal.leg_length)
+            margin[limb] = choice.regret[rivals].min(initial=np.inf)
+        return Solution(Pose(pose.trunk, angles), margin, tried)
+
+    def _judged(
+        self, candidates: Candidates, pose: Pose
+    ) -> tuple[Candidates, np.ndarray, np.ndarray, np.ndarray]:
+        """Fit each alone. Give those that differ, their tips, and their costs alone and in twos."""
+        animal, which = self.animal, candidates.chain
+        held = np.delete(np.arange(len(animal.chains)), which)
+        pixels = [Pixels(v.coarse, v.beside(v.coarse, animal, held, pose)) for v in self.seen]
+        terms = [*pixels, *pulls_on(self.seen, animal, which)]
         problem = Problem(animal.chains.take(which), terms, self.rest.take(which), TRUNK_FIXED)
         fitted = problem.descend(Pose(pose.trunk, candidates.angles), 3)
         nodes = nodes_of(problem.chains, fitted)
@@ -73,20 +90,12 @@ class FrameEnergy:
         if self.expected is not None:
             alone += self.expected.surprise(which, nodes[:, -1, :3])
         kept = distinct(which, nodes[..., :2], alone, _SAME * animal.leg_length)
-        which, nodes, chains = which[kept], nodes[kept], problem.chains.take(kept)
-        paired = disorder(animal, which, nodes, pose)
-        for level, canvas in trunks.items():
-            paired += level.weight * canvas.overlaps(
-                level.discs(nodes)[0], chains.solid, level.labels
-            )
-        choice = choose(which, chains.side, alone[kept], paired)
-        angles, margin = pose.angles.copy(), np.full(len(animal.chains), np.inf)
-        for limb, best in choice.chosen.items():
-            angles[limb] = fitted.angles[kept[best]]
-            apart = np.linalg.norm(nodes[:, -1, :3] - nodes[best, -1, :3], axis=1)
-            rivals = (which == limb) & (apart > RIVAL * animal.leg_length)
-            margin[limb] = choice.regret[rivals].min(initial=np.inf)
-        return Solution(Pose(pose.trunk, angles), margin, Candidates(which, fitted.angles[kept]))
+        tried, nodes, n = Candidates(which, fitted.angles).take(kept), nodes[kept], len(kept)
+        every = np.concatenate([nodes, nodes_of(animal.chains, pose)[held]])
+        order = disorder(animal, np.concatenate([tried.chain, held]), every, pose)[:n]
+        solid = problem.chains.solid[kept]
+        paired = sum((term.overlaps(nodes, solid) for term in pixels), order[:, :n])
+        return tried, nodes[:, -1, :3], alone[kept] + order[:, n:].sum(axis=1), paired
 
     @property
     def _is_under_way(self) -> bool:
@@ -98,19 +107,22 @@ class FrameEnergy:
         return self.rest if self.expected is None else self.expected.prior
 
     def _candidates(self, pose: Pose) -> Candidates:
-        animal = self.animal
-        groups = [Candidates(animal.slender, pose.angles[animal.slender])]
-        groups += [
-            follow_leg_ends(view, animal, pose, self.rest, thorough=not self._is_under_way)
-            for view in self.seen[:1]
-        ]
+        """List the other places that limbs might have, and the present places of those limbs."""
+        animal, seen = self.animal, self.seen
+        ends = LegEnds(seen[0], animal, pose, thorough=not self._is_under_way)
+        # One view cannot vouch for a leg in the others.
+        is_open = ~ends.is_settled[animal.legs] | (len(seen) > 1)
+        # Palps and antennae are placed only to keep legs off them.
+        groups = [ends.followed(self.rest)] if is_open.any() else []
         if len(animal.wings):
             # A leg that shows nowhere is probably under them, and not lying on its neighbour.
             groups.append(Candidates(animal.legs, animal.chains.rest[animal.legs]))
-        groups.append(obey_pins(self.seen, animal, pose, self.rest))
+        groups.append(obey_pins(seen, animal, pose, self.rest))
         if self.expected is not None:
-            groups.append(self.expected.planted)
-        return Candidates.joined(groups)
+            groups.append(self.expected.planted.take(is_open))
+        rivals = Candidates.joined(groups)
+        limbs = np.unique(rivals.chain) if self._is_under_way else animal.slender
+        return Candidates.joined([Candidates(limbs, pose.angles[limbs]), rivals])
 
 
 def body_problem(

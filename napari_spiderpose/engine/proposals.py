@@ -39,28 +39,50 @@ class Candidates:
         return Candidates(self.chain[which], self.angles[which])
 
 
-def follow_leg_ends(
-    seen: Observation, animal: Individual, pose: Pose, prior: AnglePrior, *, thorough: bool
-) -> Candidates:
-    """Lay limbs along the silhouette's paths: every way possible, or only where there is doubt."""
-    paths = _leg_paths(seen, animal, pose, seen.fine if thorough else seen.coarse)
-    places = seen.places(animal.chains, pose)
-    wanted = _could_make(paths, places, animal, seen)
-    wanted[animal.broad] = False
-    if not thorough:
-        wanted &= _in_doubt(paths, places, seen, animal)
-    which, path = np.nonzero(wanted)
-    if not len(which):
-        return Candidates(which, animal.chains.rest[which])
-    lines = np.concatenate([places[which, :1], paths[path, 1:]], axis=1)
-    chains, prior, floor = animal.chains.take(which), prior.take(which), floor_term(animal, which)
-    fitted = Pose(pose.trunk, chains.rest)
-    # How a limb's nodes are spread along its path depends on how it is arched, and the reverse.
-    for steps in (4, 3) if thorough else (3, 2):
-        springs = _along(lines, seen.places(chains, fitted), seen)
-        fitted = Problem(chains, [springs, floor], prior, TRUNK_FIXED).descend(fitted, steps)
-    miss = np.linalg.norm(seen.places(chains, fitted)[:, -1] - lines[:, -1], axis=1)
-    return Candidates(which, fitted.angles).take(miss < 0.1 * seen.leg_px)
+class LegEnds:
+    """The silhouette's paths, and which limbs are worth laying along each.
+
+    That is every pairing that could be, if `thorough`, and otherwise only those in doubt.
+
+    Attributes
+    ----------
+    is_settled
+        Marks the chains (C,) that lie along a path of their own, and could take no free one.
+    """
+
+    def __init__(
+        self, seen: Observation, animal: Individual, pose: Pose, *, thorough: bool
+    ) -> None:
+        self._seen, self._animal, self._pose, self._thorough = seen, animal, pose, thorough
+        self._paths = _leg_paths(seen, animal, pose, seen.fine if thorough else seen.coarse)
+        self._places = seen.places(animal.chains, pose)
+        self._wanted = _could_make(self._paths, self._places, animal, seen)
+        self._wanted[animal.broad] = False
+        self.is_settled = np.zeros(len(animal.chains), bool)
+        if not thorough:
+            own = _owned(self._paths, self._places, seen, animal)
+            has_path = own.sum(axis=1) > 0
+            self._wanted &= ~np.outer(has_path, own.any(axis=0))
+            self.is_settled[:] = has_path & ~self._wanted.any(axis=1)
+
+    def followed(self, prior: AnglePrior) -> Candidates:
+        """Lay the limbs along their paths, and keep those that reach the end."""
+        seen, animal, (which, path) = self._seen, self._animal, np.nonzero(self._wanted)
+        if not len(which):
+            return Candidates(which, animal.chains.rest[which])
+        lines = np.concatenate([self._places[which, :1], self._paths[path, 1:]], axis=1)
+        chains, prior, floor = (
+            animal.chains.take(which),
+            prior.take(which),
+            floor_term(animal, which),
+        )
+        fitted = Pose(self._pose.trunk, chains.rest)
+        # How a limb's nodes are spread along its path depends on how it is arched, and the reverse.
+        for steps in (4, 3) if self._thorough else (3, 2):
+            springs = _along(lines, seen.places(chains, fitted), seen)
+            fitted = Problem(chains, [springs, floor], prior, TRUNK_FIXED).descend(fitted, steps)
+        miss = np.linalg.norm(seen.places(chains, fitted)[:, -1] - lines[:, -1], axis=1)
+        return Candidates(which, fitted.angles).take(miss < 0.1 * seen.leg_px)
 
 
 def obey_pins(
@@ -108,17 +130,16 @@ def _could_make(
     return near & (span > 0.2 * limb_px) & (length < 1.25 * limb_px)
 
 
-def _in_doubt(
+def _owned(
     paths: np.ndarray, places: np.ndarray, seen: Observation, animal: Individual
 ) -> np.ndarray:
-    """Rule out the pairs of a limb and a path that are both accounted for, beyond question."""
+    """Mark the pairs of a limb and a path that account for each other, beyond question."""
     on_end = np.linalg.norm(paths[:, -1] - places[:, -1:], axis=-1) < 1 + 0.025 * seen.leg_px
     sound = ~((segment_support(seen, places) <= 0.75) & animal.chains.solid).any(axis=1)
     # Legs that touch may have traded places, however well each lies.
     sound[animal.legs] &= ~touching(places[animal.legs], 0.04 * seen.leg_px)
-    settled = on_end & sound[:, None]
-    settled &= settled.sum(axis=0) == 1
-    return ~(settled.any(axis=1)[:, None] & settled.any(axis=0))
+    own = on_end & sound[:, None]
+    return own & (own.sum(axis=0) == 1)
 
 
 def _along(lines: np.ndarray, now: np.ndarray, seen: Observation) -> Springs:

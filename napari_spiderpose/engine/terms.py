@@ -53,6 +53,11 @@ class Pixels:
         loss = _LOST_TRUST if self.level.may_lose_parts else 1.0
         model.add_discs(self.level.weight, by_node, blocks, loss)
 
+    def overlaps(self, nodes: np.ndarray, solid: np.ndarray) -> np.ndarray:
+        """Cost each two chains (K, K) for the pixels that both would claim."""
+        level, canvas = self.level, self.beside or self.level.blank
+        return level.weight * canvas.overlaps(level.discs(nodes)[0], solid, level.labels)
+
 
 @dataclass(frozen=True, eq=False)
 class Springs:

@@ -1,5 +1,7 @@
 """Following the animal from one frame to the next by minimising the POSECUT energy."""
 
+import numpy as np
+
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.core.logistic import logistic
 from napari_spiderpose.engine.appearance import is_misplaced
@@ -27,11 +29,14 @@ class PosecutFollower:
         animal = self._animal
         expected = None if before is None else forecast(animal, self._rest, last, before)
         start = last if expected is None else expected.pose
-        seen = observe_all(self._views, frame, animal, start)
+        is_pinned = any(view.pins_at(frame) for view in self._views)
+        # A view from the side shows little of the pose's extent, and pins may lie anywhere.
+        is_bounded = len(self._views) == 1 and not is_pinned
+        leeway = expected.leeway if expected is not None and is_bounded else np.inf
+        seen = observe_all(self._views, frame, animal, start, leeway=leeway)
         if not seen:
             return Step(frame)
         solution = FrameEnergy(seen, animal, self._rest, expected).minimise(start)
-        is_pinned = any(view.pins for view in seen)
         if body_support(seen, animal, solution.pose)[0] < _MIN_TRUNK_SUPPORT and not is_pinned:
             return Step(frame)
         previous = None if before is None else last

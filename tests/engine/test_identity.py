@@ -20,11 +20,12 @@ from napari_spiderpose.core.settings import Settings
 from napari_spiderpose.engine import passes
 from napari_spiderpose.engine.combinations import Shortlists
 from napari_spiderpose.engine.identity import backlog, review, reviewer
-from napari_spiderpose.engine.identity.choice import Expectations
+from napari_spiderpose.engine.identity.expectations import Expectations
 from napari_spiderpose.engine.identity.options import donor_frames
 from napari_spiderpose.engine.identity.run import Record, Run
 from napari_spiderpose.engine.identity.trades import given_back, traded_stretches
 from napari_spiderpose.engine.identity.viterbi import path_costs
+from napari_spiderpose.engine.proposals import LegEnds
 from napari_spiderpose.engine.sweep import Sweep
 from napari_spiderpose.engine.tracker import PosecutFollower
 from napari_spiderpose.simulation.gait import Gait
@@ -90,10 +91,28 @@ def test_the_second_pass_mends_a_leg_that_stuck_to_its_neighbour():
     assert_follows(clip, poses, lost_percent=0)
 
 
+def test_only_legs_in_doubt_get_other_places_in_a_window_that_holds_them_all():
+    clip, frames = rendered(WALK)
+    ready = trial_of(frames).prepare()
+    follower, animal = PosecutFollower(ready), ready.animal
+    steps = {step.frame: step for step in Sweep(ready, follower).steps()}
+    plain = [f for f in range(10, 30) if not len(steps[f].tried.chain)]
+    assert len(plain) >= 5
+    for frame in plain:
+        (seen,) = steps[frame].seen
+        assert seen.contains(seen.to_window(clip.xy_px[frame, tips_of(clip)])).all()
+    frame, leg = plain[-1], animal.legs[1]
+    pose = steps[frame].pose
+    angles = pose.angles.copy()
+    angles[leg] = angles[leg + 1] + 0.5 * (np.arange(angles.shape[1]) == 0)
+    ends = LegEnds(steps[frame].seen[0], animal, Pose(pose.trunk, angles), thorough=False)
+    assert not ends.is_settled[leg] and ends.is_settled[animal.legs[5:]].all()
+
+
 def test_feet_that_were_traded_are_given_back_and_doubted(monkeypatch):
     clip, frames = rendered(WALK)
     trial = trial_of(frames)
-    ready, adopt = trial.prepare(), review._adopt
+    ready = trial.prepare()
     pair, poses = ready.animal.legs[1:3], Poses.empty(ready, trial.settings, [], trial.videos)
     held = backlog.Backlog(ready.frames)
     for step in Sweep(ready, PosecutFollower(ready)).steps():
@@ -103,13 +122,8 @@ def test_feet_that_were_traded_are_given_back_and_doubted(monkeypatch):
     stretch = [t for t, record in enumerate(run.records) if 14 <= record.frame < 22]
     run.nodes[np.ix_(stretch, pair, [-1])] = run.nodes[np.ix_(stretch, pair[::-1], [-1])]
 
-    def given_back_at_last(*given):
-        monkeypatch.setattr(review, "_adopt", adopt)
-        return given_back(*given)
-
     # The usual rounds would mend so plain a trade, so they are kept from it.
-    monkeypatch.setattr(review, "_adopt", lambda *_: False)
-    monkeypatch.setattr(review, "given_back", given_back_at_last)
+    monkeypatch.setattr(review.SideSearch, "improve", lambda *_: iter(()))
     for step in review.review(run, lambda share: None):
         poses.record(step)
     assert_follows(clip, poses, lost_percent=0)

@@ -14,7 +14,7 @@ from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
 from napari_spiderpose.engine.observation import observe_all
 from napari_spiderpose.engine.preparation import Preparation
 from napari_spiderpose.engine.projection import nodes_of
-from napari_spiderpose.engine.proposals import Candidates, follow_leg_ends
+from napari_spiderpose.engine.proposals import Candidates, LegEnds
 from napari_spiderpose.engine.selection import RIVAL, choose, disorder, distinct
 from napari_spiderpose.engine.sight import LevelName
 from napari_spiderpose.engine.sweep import Step
@@ -117,7 +117,7 @@ class LegFit:
         gaps = self._apart(self._nodes[animal.legs, None, -1:], tips[:, -1:]).min(axis=1)
         side = animal.chains.side
         legs = animal.legs[np.isin(side[animal.legs], side[aimed.chain]) | (gaps < _IN_THE_WAY)]
-        ends = follow_leg_ends(self._seen[0], animal, old, self._rest, thorough=not self._trail)
+        ends = LegEnds(self._seen[0], animal, old, thorough=not self._trail).followed(self._rest)
         groups = [aimed, self._traded(legs), ends.take(np.isin(ends.chain, legs))]
         as_they_are = Candidates(legs, old.angles[legs])
         return legs, animal.legs[gaps < _IN_THE_WAY], Candidates.joined([as_they_are, *groups])

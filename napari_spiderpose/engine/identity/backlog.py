@@ -8,7 +8,7 @@ import numpy as np
 from napari_spiderpose.engine.identity.run import Record
 from napari_spiderpose.engine.sweep import Step
 
-_BLOCK_FRAMES = 300
+_BLOCK_FRAMES = 200
 # A frame this near to untracked ones waits for them, and as many again stay as its context.
 _MARGIN_FRAMES = 12
 
@@ -39,13 +39,13 @@ class Backlog:
         """Whether it is time to `close_block`."""
         held, left = len(self._waiting), len(self._unvisited)
         # Blocks shrink towards the end of a long clip, because the user waits for the last ones.
-        tapers = self._is_long and held >= max(left, _BLOCK_FRAMES / 3) and 5 * left > held
+        tapers = self._is_long and held >= max(left, _BLOCK_FRAMES / 2) and 5 * left > held
         return held >= _BLOCK_FRAMES or tapers
 
     @property
     def will_fill(self) -> bool:
         """Whether enough frames are left for the first pass to go on beside a review."""
-        return len(self._waiting) + len(self._unvisited) > 1.2 * _BLOCK_FRAMES
+        return len(self._waiting) + len(self._unvisited) > 1.5 * _BLOCK_FRAMES
 
     @property
     def block(self) -> list[list[Record]]:

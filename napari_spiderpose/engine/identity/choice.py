@@ -1,52 +1,21 @@
 """Choosing one side's legs in every frame of a run at once."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from napari_spiderpose.core.compiling import inlined, kernel
 from napari_spiderpose.engine.combinations import Shortlists
+from napari_spiderpose.engine.identity.expectations import Expectations
 from napari_spiderpose.engine.identity.footsteps import Footsteps
-from napari_spiderpose.engine.identity.habits import Habit, learn_habits
 from napari_spiderpose.engine.identity.options import Options
 from napari_spiderpose.engine.identity.run import Run
-from napari_spiderpose.engine.identity.strides import find_echoes
 from napari_spiderpose.engine.identity.viterbi import path_costs
 from napari_spiderpose.engine.selection import RIVAL
 
-_HABIT, _ECHO = 1.0, 1.0
-_ECHO_SPREAD = 0.08
 _MOST_COMBINATIONS, _MOST_OPTIONS = 2500, 50
 # In leg lengths. Of candidates whose tips lie closer than this, the second adds little.
 _NEAR_TIP = 0.04
-
-
-@dataclass(frozen=True, eq=False)
-class Expectations:
-    """What a run as a whole says of any one of its frames."""
-
-    habits: Mapping[int, Habit]
-    footsteps: Footsteps
-    echoes: np.ndarray
-    novelty: np.ndarray
-
-    @classmethod
-    def learned(cls, run: Run) -> "Expectations":
-        """Learn from the poses as they are."""
-        novelty = run.novelty()
-        habits, echoes = learn_habits(run, novelty), find_echoes(run, novelty)
-        return cls(habits, Footsteps.learned(run), echoes, novelty)
-
-    def surprise(self, run: Run, t: np.ndarray, chain: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """Cost legs (K, N, 3), each in its frame, by their shapes and by the other strides."""
-        shapes = run.local(t, chain, nodes)
-        apart = (shapes[:, -1:] - self.echoes[t, :, chain])[..., :2]
-        nearest = np.nan_to_num(np.fmin.reduce(np.sum(apart**2, axis=-1), axis=1))
-        cost = _ECHO * np.log1p(nearest / _ECHO_SPREAD**2)
-        for leg in self.habits.keys() & set(chain.tolist()):
-            cost[chain == leg] += _HABIT * self.habits[leg].surprise(shapes[chain == leg])
-        return cost
 
 
 def choose_path(

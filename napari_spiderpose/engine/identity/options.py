@@ -1,6 +1,6 @@
 """The ways in which one side's legs might lie in one frame, and what the picture makes of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_spiderpose.body.chains import Pose
 from napari_spiderpose.engine.fit import TRUNK_FIXED, Problem
+from napari_spiderpose.engine.identity.expectations import Expectations
 from napari_spiderpose.engine.identity.habits import Habit
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.level import Level
@@ -15,8 +16,8 @@ from napari_spiderpose.engine.projection import nodes_of
 from napari_spiderpose.engine.proposals import Candidates
 from napari_spiderpose.engine.selection import crossing_depths, disorder, distinct, trespass
 from napari_spiderpose.engine.shape_prior import Canvas
-from napari_spiderpose.engine.sight import Sight
-from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, Term, pulls_on
+from napari_spiderpose.engine.sight import LevelName, Sight
+from napari_spiderpose.engine.terms import AnglePrior, Pixels, Reach, pulls_on
 
 # How far a refitted leg may stray from the example that it started as.
 _STRAY_RAD = 0.15
@@ -80,60 +81,56 @@ def _with_news(tried: np.ndarray, tips: np.ndarray, leg_length: float) -> list[i
     """List the guesses that send some leg where no earlier one did."""
     aims = np.concatenate([tried, tips])
     is_far = np.linalg.norm(tips[:, None] - aims, axis=-1) > _SAME_AIM * leg_length
-    kept = list(range(len(tried)))
-    for guess, far in enumerate(is_far):
-        if far[kept].all(axis=0).any():
-            kept.append(len(tried) + guess)
-    return [aim - len(tried) for aim in kept[len(tried) :]]
+    is_new, kept = is_far[:, : len(tried)].all(axis=1), []
+    for guess in range(len(tips)):
+        if is_new[guess].any():
+            kept.append(guess)
+            is_new &= is_far[:, len(tried) + guess]
+    return kept
 
 
 class SideEnergy:
-    """One side's legs beside the rest of the body, which stays as it is."""
+    """One side's legs beside the rest of the body. Only the `tried` ones get new places."""
 
-    def __init__(self, run: Run, t: int, legs: np.ndarray, rest: AnglePrior) -> None:
-        self._run, self._t, self._legs, self._rest = run, t, legs, rest
+    def __init__(
+        self, run: Run, t: int, legs: np.ndarray, rest: AnglePrior, tried: np.ndarray
+    ) -> None:
+        self._run, self._t, self._legs, self._rest, self._tried = run, t, legs, rest, tried
         self._animal, self._pose = run.animal, run.records[t].pose
+        self._canvases: dict[tuple[Level, int], Canvas] = {}
 
     @cached_property
     def _seen(self) -> list[Sight]:
         return self._run.records[self._t].seen()
 
-    @cached_property
-    def _beside(self) -> dict[Level, Canvas]:
-        others = np.delete(np.arange(len(self._animal.chains)), self._legs)
-        return {
-            level: view.beside(level, self._animal, others, self._pose)
-            for view in self._seen
-            for level in (view.wide, view.coarse)
-        }
-
-    def widened(
-        self, known: Options, tips: np.ndarray, habits: Mapping[int, Habit], donors: Sequence[int]
-    ) -> Options:
-        """Add the first pass's spares, and legs that are sent to guesses (guesses, legs, 3).
-
-        The legs of the `donors`, which are other frames, are tried too, in their own shapes.
-        """
-        run, legs, spare = self._run, self._legs, self._run.records[self._t].spare
-        seeds = np.concatenate([self._seeds(tips, habits), run.angles[list(donors)][:, legs]])
-        tips = np.concatenate([tips, run.nodes[list(donors)][:, legs, -1]])
-        new = _with_news(known.aims[..., : run.axes], tips[..., : run.axes], run.animal.leg_length)
+    def widened(self, known: Options, expected: Expectations) -> Options:
+        """Add the first pass's spares, legs that are sent to guesses, and those of other frames."""
+        run, t, tried, spare = self._run, self._t, self._tried, self._run.records[self._t].spare
+        guesses = guessed_tips(run, t, tried, expected.echoes)
+        donors = donor_frames(expected.novelty, t)
+        seeds = np.concatenate(
+            [self._seeds(guesses, expected.habits), run.angles[donors][:, tried]]
+        )
+        tips = np.concatenate([guesses, run.nodes[donors][:, tried, -1]])
+        aims = np.tile(run.nodes[t, self._legs, -1], (len(tips), 1, 1))
+        aims[:, np.searchsorted(self._legs, tried)] = tips
+        new = _with_news(known.aims[..., : run.axes], aims[..., : run.axes], run.animal.leg_length)
         if not new:
             return known
         aimed = self._aimed(tips[new], np.concatenate(seeds[new]))
-        groups = [known.candidates, aimed, spare.take(np.isin(spare.chain, legs))]
-        return self._judged(Candidates.joined(groups), np.concatenate([known.aims, tips[new]]))
+        groups = [known.candidates, aimed, spare.take((spare.chain[:, None] == tried).any(axis=1))]
+        return self._judged(Candidates.joined(groups), np.concatenate([known.aims, aims[new]]))
 
     def _aimed(self, tips: np.ndarray, seeds: np.ndarray) -> Candidates:
         """Bring the legs to each guess, and let them settle there together."""
-        animal, which = self._animal, np.tile(self._legs, len(tips))
+        animal, tried, which = self._animal, self._tried, np.tile(self._tried, len(tips))
         prior = self._rest.take(which).also_near(seeds, _STRAY_RAD)
         stiffness = np.array([1, 1, float(self._run.axes == 3)]) / animal.leg_length**2
         firm, loose = (
             Reach(tips.reshape(-1, 3), np.tile(stiffness / spread**2, (len(which), 1)))
             for spread in (0.01, 0.03)
         )
-        wide, coarse = (self._pixels(level, len(self._legs)) for level in ("wide", "coarse"))
+        wide, coarse = (self._pixels(level, tried, len(tried)) for level in ("wide", "coarse"))
         pose, chains, pulls = (
             Pose(self._pose.trunk, seeds),
             animal.chains.take(which),
@@ -147,17 +144,15 @@ class SideEnergy:
         """Give the energies of the candidates that differ."""
         animal, which = self._animal, candidates.chain
         chains, pose = animal.chains.take(which), Pose(self._pose.trunk, candidates.angles)
-        terms = [*self._pixels("coarse", 1), *pulls_on(self._seen, animal, which)]
+        pixels = self._pixels("coarse", self._legs, 1)
+        terms = [*pixels, *pulls_on(self._seen, animal, which)]
         alone = Problem(chains, terms, self._rest.take(which), TRUNK_FIXED).energy(pose)
         nodes = nodes_of(chains, pose)
         alone += trespass(animal, which, nodes, pose)
         kept = distinct(which, nodes[..., : self._run.axes], alone, _SAME * animal.leg_length)
         nodes, paired = nodes[kept], _ORDER * disorder(animal, which[kept], nodes[kept], self._pose)
-        for level in (view.coarse for view in self._seen):
-            discs = level.discs(nodes)[0]
-            paired += level.weight * self._beside[level].overlaps(
-                discs, chains.solid[kept], level.labels
-            )
+        for term in pixels:
+            paired += term.overlaps(nodes, chains.solid[kept])
         # A swap that recurs in every stride would pass for a habit, and only this is against it.
         crossing = _CROSSING * crossing_depths(
             *(animal, which[kept], nodes[:, -1, :3], self._pose),
@@ -167,13 +162,19 @@ class SideEnergy:
         return Options(candidates.take(kept), nodes[..., :3], *costs, aims)
 
     def _seeds(self, tips: np.ndarray, habits: Mapping[int, Habit]) -> np.ndarray:
-        local = self._run.local(self._t, self._legs, tips.swapaxes(0, 1))
-        seeds = np.tile(self._pose.angles[self._legs], (len(tips), 1, 1))
-        for i, leg in enumerate(self._legs.tolist()):
+        local = self._run.local(self._t, self._tried, tips.swapaxes(0, 1))
+        seeds = np.tile(self._pose.angles[self._tried], (len(tips), 1, 1))
+        for i, leg in enumerate(self._tried.tolist()):
             if leg in habits:
                 seeds[:, i] = habits[leg].examples(self._t, local[i])
         return seeds
 
-    def _pixels(self, name: str, group: int) -> list[Term]:
-        levels = (getattr(view, name) for view in self._seen)
-        return [Pixels(level, self._beside[level], group) for level in levels]
+    def _pixels(self, name: LevelName, legs: np.ndarray, group: int) -> list[Pixels]:
+        """Give each view's term for trying some legs beside all the other chains."""
+        others, terms = np.delete(np.arange(len(self._animal.chains)), legs), []
+        for view in self._seen:
+            level = getattr(view, name)
+            if (key := (level, len(legs))) not in self._canvases:
+                self._canvases[key] = view.beside(level, self._animal, others, self._pose)
+            terms.append(Pixels(level, self._canvases[key], group))
+        return terms

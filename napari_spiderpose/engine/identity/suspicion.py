@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_spiderpose.core.logistic import logistic
-from napari_spiderpose.engine.identity.choice import Expectations
+from napari_spiderpose.engine.identity.expectations import Expectations
 from napari_spiderpose.engine.identity.footsteps import steps_taken
 from napari_spiderpose.engine.identity.run import Run
 from napari_spiderpose.engine.polylines import touching
@@ -28,14 +28,24 @@ def oddness(run: Run, expected: Expectations) -> tuple[np.ndarray, np.ndarray]:
 
 
 def suspects(run: Run, expected: Expectations) -> np.ndarray:
-    """Mark the chains (T, C) that were doubted, look odd, move oddly or touch another."""
+    """Mark the legs (T, C) that touch another, or are beside one that is doubted or odd."""
     legs, (shape, step) = run.animal.legs, oddness(run, expected)
     reach = _TOUCH * run.animal.leg_length
     marked = np.zeros(run.angles.shape[:2], bool)
     doubted = np.array([record.likelihood[legs] < _SURE for record in run.records])
     touches = touching(run.nodes[:, legs, :, :2], reach)
-    marked[:, legs] = doubted | (shape > _ODD_SHAPE) | (step > _ODD_STEP) | touches
+    marked[:, legs] = doubted | (shape > _ODD_SHAPE) | (step > _ODD_STEP)
+    for side in run.sides:
+        # A leg that is wrong may have its true place taken by a neighbour that looks right.
+        marked[:, side] = spread(marked[:, side].T).T
+    marked[:, legs] |= touches
     return marked
+
+
+def spread(marks: np.ndarray) -> np.ndarray:
+    """Mark the rows before and after each mark as well."""
+    padded = np.pad(marks, [(1, 1), (0, 0)])
+    return padded[:-2] | marks | padded[2:]
 
 
 def certainties(run: Run, expected: Expectations, margin: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_spiderpose.engine.identity.choice import Expectations
+from napari_spiderpose.engine.identity.expectations import Expectations
 from napari_spiderpose.engine.identity.run import Run
 
 # In nats: how much likelier two tips' steps would be the other way round. A trade may begin
