@@ -1,4 +1,4 @@
-"""The pixels near chains of tapered capsules, sixteen of a row at a time.
+"""The pixels near chains of tapered capsules, a short strip of a row at a time.
 
 Chains are discs (x, y, radius), shaped (C, N, 3), and `solid` (C, N - 1), which says where a
 capsule joins two.

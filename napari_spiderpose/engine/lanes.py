@@ -1,4 +1,4 @@
-"""Arithmetic on 64 bytes of numbers at once, inside compiled loops.
+"""Arithmetic on eight or sixteen numbers at once, inside compiled loops.
 
 The engine's loops are short: a leg is a dozen pixels wide and has a dozen angles. Compilers leave
 such loops scalar, so here they are written on `Lanes`, which LLVM maps to whatever vector
@@ -14,13 +14,17 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 Lanes = Any
-PIXELS, DOUBLES = 16, 8
-"""How many float32 and float64 make up one `Lanes`."""
+# numba's cache is kept apart by these same features, so no loop meets lanes of another width.
+_ASKED_FOR = vars(config)["CPU_FEATURES"]
+_FEATURES = get_host_cpu_features() if _ASKED_FOR is None else _ASKED_FOR
+PIXELS, DOUBLES = 16 if "+avx512f" in _FEATURES else 8, 8
+"""How many float32 and float64 make up one `Lanes`. More would spill out of the registers."""
 
 _INDEX = ir.IntType(32)
 
@@ -82,7 +86,7 @@ def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
 
 def _span(array: np.ndarray, index: Any) -> slice:
     start = np.ravel_multi_index(np.atleast_1d(index), array.shape)
-    return slice(start, start + 64 // array.itemsize)
+    return slice(start, start + (PIXELS if array.dtype == np.float32 else DOUBLES))
 
 
 def _pointer(context: Any, builder: ir.IRBuilder, kinds: Any, values: Any) -> ir.Value:
@@ -96,7 +100,7 @@ def _pointer(context: Any, builder: ir.IRBuilder, kinds: Any, values: Any) -> ir
 
 
 def _lanes_of(array: Any) -> _LanesType:
-    return _LanesType(array.dtype, 512 // array.dtype.bitwidth)
+    return _LanesType(array.dtype, PIXELS if array.dtype == types.float32 else DOUBLES)
 
 
 def _is_loadable(array: Any) -> bool:

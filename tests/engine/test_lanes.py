@@ -3,7 +3,18 @@ import pytest
 from numba import njit
 
 from napari_spiderpose.core.compiling import inlined
-from napari_spiderpose.engine.lanes import aligned, larger, load, root, smaller, store, total, where
+from napari_spiderpose.engine.lanes import (
+    DOUBLES,
+    PIXELS,
+    aligned,
+    larger,
+    load,
+    root,
+    smaller,
+    store,
+    total,
+    where,
+)
 
 
 def every_operation(a, b, out):
@@ -22,7 +33,7 @@ def test_compiled_lanes_do_what_their_numpy_bodies_say(dtype):
         ours, theirs = np.zeros((2, 20), dtype)
         assert caller(a, b, ours) == pytest.approx(every_operation(a, b, theirs), rel=1e-5)
         np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-6)
-        assert np.count_nonzero(ours) == 64 // a.itemsize
+        assert np.count_nonzero(ours) == (PIXELS if dtype is np.float32 else DOUBLES)
 
 
 def test_aligned_arrays_start_on_a_cache_line():
