@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from napari_spiderpose.core.compiling import kernel
+from napari_spiderpose.core.cores import side_by_side
 from napari_spiderpose.core.errors import NoAnimalError
 from napari_spiderpose.engine.blobs import Blob, find_blobs, grown, leg_contrast, pick_animal
 from napari_spiderpose.engine.footage import Survey, thumbnail
@@ -121,7 +122,7 @@ def estimate_background(survey: Survey, hint: Hint | None) -> Background:
     """Learn the background from empty frames, else over time, else from the surroundings."""
     pictures = list(survey.samples.values())
     reference = pictures[len(pictures) // 2]
-    steady = [_to_grey(relit(picture, reference)) for picture in pictures]
+    steady = side_by_side(lambda picture: _to_grey(relit(picture, reference)), pictures)
     near = None if hint is None else hint.centre
     moving = _moving_animal(steady, hint)
     if moving is not None and moving.is_whole_animal:
@@ -192,12 +193,12 @@ def _moving_animal(steady: list[np.ndarray], hint: Hint | None) -> _Motion | Non
     def change_in(picture: np.ndarray) -> np.ndarray:
         return _change(picture, ground, polarity)
 
-    blobs = [find_blobs(change_in(picture), ANIMAL_SHARE * contrast) for picture in steady]
+    blobs = side_by_side(lambda p: find_blobs(change_in(p), ANIMAL_SHARE * contrast), steady)
     seen = [(picture, found[0]) for picture, found in zip(steady, blobs, strict=True) if found]
     if not seen:
         return None
     some = seen[:: len(seen) // 6 + 1]
-    legs = np.median([leg_contrast(change_in(picture), blob) for picture, blob in some])
+    legs = np.median(side_by_side(lambda one: leg_contrast(change_in(one[0]), one[1]), some))
     limit = contrast * _animal_share(legs / contrast, middle(span[::4, ::4]) / contrast)
     if hint is None:
         is_animal = any(pick_animal(find_blobs(change_in(p), limit)[:3], None) for p, _ in seen)
@@ -256,7 +257,7 @@ def _over_time(steady: list[np.ndarray], motion: _Motion) -> Background:
 
 def _animals(motion: _Motion) -> list[list[Blob]]:
     """Keep of each sample's blobs those that have legs, or the bulk of one that has."""
-    legged = [[b for b in blobs[:4] if b.has_legs] for blobs in motion.blobs]
+    legged = side_by_side(lambda blobs: [b for b in blobs[:4] if b.has_legs], motion.blobs)
     bulks = [b.bulk for blobs in legged for b in blobs]
     usual = float(np.median(bulks)) if bulks else None
     return [

@@ -1,6 +1,6 @@
 """Connected patches of a mask, and how much one looks like an animal with legs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import cv2
@@ -24,6 +24,7 @@ class Blob:
     difference: np.ndarray
     corner: np.ndarray
     touches_border: bool
+    _thick_parts: dict[float, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -65,12 +66,17 @@ class Blob:
 
         A lump far from that part goes too: it is debris that a leg touches.
         """
-        radius = share * self.radius
+        if share not in self._thick_parts:
+            self._thick_parts[share] = self._thicker_than(share * self.radius)
+        return self._thick_parts[share]
+
+    def _thicker_than(self, radius: float) -> np.ndarray:
         cores = self._depth > radius
         n, labels = cv2.connectedComponents(cores.view(np.uint8))
         if n > 2:
             away = distance_to(labels == labels.flat[self._depth.argmax()])
-            cores &= np.isin(labels, labels[away < _LONGEST_WAIST * self.radius])
+            pieces, is_near = labels[cores], away[cores] < _LONGEST_WAIST * self.radius
+            cores[cores] = np.isin(pieces, pieces[is_near])
         return (distance_to(cores) <= radius)[2:-2, 2:-2]
 
     @cached_property

@@ -31,12 +31,13 @@ def fit_proportions(
     has_prior = np.array([name != "size" for name in spreads])
     rest, poses = AnglePrior.at_rest(animal.chains), list(poses)
     # Building a body costs more than a step, and its slopes hardly change in a few steps.
-    first, nudged = animal, [animal.varied({name: _NUDGE}) for name in spreads]
+    nudged = [animal.varied({name: _NUDGE}) for name in spreads]
+    slopes = [_by_traits(animal, nudged, pose) for pose in poses]
     for _ in range(steps):
         problems = [FrameEnergy(seen, animal, rest).problem() for seen in frames]
         reduced = [
-            problem.reduce(pose, problem.linearise(pose, _by_traits(first, nudged, pose)))
-            for problem, pose in zip(problems, poses, strict=True)
+            problem.reduce(pose, problem.linearise(pose, slope))
+            for problem, pose, slope in zip(problems, poses, slopes, strict=True)
         ]
         traits = np.array([animal.traits.get(name, 0.0) for name in spreads])
         gradient = sum((r.gradient for _, r in reduced), precision * traits * has_prior)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_spiderpose.calibration.rig import triangulate
+from napari_spiderpose.core.cores import side_by_side
 from napari_spiderpose.engine.blobs import Blob, pick_animal
 from napari_spiderpose.engine.company import Company, find_company
 from napari_spiderpose.engine.footage import Survey, evenly
@@ -115,9 +116,13 @@ def _clear_frames(view: View, survey: Survey, marked: Sequence[int], most: int) 
     """Give frames from all through the clip, and of those the ones that show most legs."""
     samples = np.array(sorted(survey.samples.keys() - set(marked)), int)
     found: dict[int, Blob | None] = {}
+
+    def ours_in(frame: int) -> Blob | None:
+        return _ours(view, view.background.blobs(survey.samples[frame]), frame, None)
+
     for frames in (evenly(samples, 2 * most), samples):
-        for frame in sorted(set(frames.tolist()) - found.keys()):
-            found[frame] = _ours(view, view.background.blobs(survey.samples[frame]), frame, None)
+        new = sorted(set(frames.tolist()) - found.keys())
+        found |= zip(new, side_by_side(ours_in, new), strict=True)
         shown = {frame: blob for frame, blob in sorted(found.items()) if blob}
         whole = {frame: blob for frame, blob in shown.items() if not blob.touches_border}
         if len(whole) >= most:

@@ -8,11 +8,13 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition
 
+from napari_spiderpose.core.cores import usable_cores
 from napari_spiderpose.core.errors import SpiderPoseError
 
 # Left out: playlists, which name other files and hosts, and the readers of still pictures and
 # text, which make a "video" of almost anything.
 _FORMATS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,m4v,h264,hevc,asf,flv,ogg,mxf,nut,dv"
+_MOST_THREADS = 16
 # Cameras write tags in any code page. PyAV accepts them unasked from version 19, which has no
 # such option.
 _LENIENT_TAGS: dict[str, Any] = (
@@ -41,6 +43,8 @@ def video_stream(container: InputContainer, path: Path) -> av.VideoStream:
             )
         if not stream.codec_context.is_open:
             stream.codec_context.thread_type = "AUTO"
+            # FFmpeg would take one more than there are cores, which only adds to the work.
+            stream.codec_context.thread_count = min(usable_cores(), _MOST_THREADS)
         return stream
     raise SpiderPoseError(
         f"{path} holds no video, only sound or other data. Choose the file with the footage."
