@@ -14,4 +14,4 @@ def walk_file(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _cache_out_of_home(tmp_path_factory, monkeypatch):
     cache = tmp_path_factory.getbasetemp() / "cache"
-    monkeypatch.setattr("napari_spiderpose.trial.sample.user_cache_path", lambda name: cache)
+    monkeypatch.setattr("napari_spiderpose.core.files.user_cache_path", lambda name: cache)

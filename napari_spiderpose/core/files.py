@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from napari_spiderpose.core.errors import SpiderPoseError
 
 
@@ -27,6 +29,11 @@ def atomic_path(target: Path) -> Iterator[Path]:
             f"Cannot write {target}: {error.strerror or error}. "
             "Check that the folder exists, is writable and has free space, or choose another."
         ) from error
+
+
+def cache_folder() -> Path:
+    """Give the folder for files that can be made again."""
+    return user_cache_path("napari-spiderpose")
 
 
 def make_folder(folder: Path) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
+from napari_spiderpose.core.files import cache_folder
 from napari_spiderpose.trial.folders import file_safe
 from napari_spiderpose.trial.records import is_trial_folder
-from napari_spiderpose.trial.sample import cache_folder
 from napari_spiderpose.trial.saving import TrialFolder, check_trial_folder
 from napari_spiderpose.trial.trial import Trial
 from napari_spiderpose.video.base import Video

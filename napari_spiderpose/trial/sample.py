@@ -3,18 +3,11 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
-from napari_spiderpose.core.files import make_folder
+from napari_spiderpose.core.files import cache_folder, make_folder
 from napari_spiderpose.simulation.scene import Scene, simulate
 from napari_spiderpose.video.writer import write_video
 
 SAMPLE = Scene()
-
-
-def cache_folder() -> Path:
-    """Give the folder for files that can be made again."""
-    return user_cache_path("napari-spiderpose")
 
 
 def sample_video() -> Path:

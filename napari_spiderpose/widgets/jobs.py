@@ -11,7 +11,9 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_spiderpose.core.progress import Progress
 
-_POLL_MS, _SLOWEST_POLL_MS = 80, 400
+_POLL_MS = 50
+# Showing progress repaints the window, which holds the interpreter that the worker needs.
+_PROGRESS_S = 0.33
 _LAYOUT_MS = 100
 
 
@@ -25,12 +27,22 @@ class _Job:
     stop: threading.Event = field(default_factory=threading.Event)
     status: tuple[str, int, int] | None = None
     future: "Future[Any]" = field(default_factory=Future)
+    shown_stage: str = ""
+    shown_at: float = 0.0
 
     def report(self, stage: str, done: int, total: int) -> None:
         self.status = (stage, done, total)
         # Python waits for this thread before it exits, so the job must notice that too.
         if self.stop.is_set() or not threading.main_thread().is_alive():
             raise _StoppedError
+
+    def news(self) -> tuple[str, int, int] | None:
+        """Give the status if it is of a new stage, or if the last was given a while ago."""
+        status, now = self.status, time.monotonic()
+        if status is None or (status[0] == self.shown_stage and now < self.shown_at + _PROGRESS_S):
+            return None
+        self.shown_stage, self.shown_at = status[0], now
+        return status
 
 
 class Jobs(QObject):
@@ -72,19 +84,21 @@ class Jobs(QObject):
 
     def when_idle(self, work: Callable[[], Any]) -> "Future[Any]":
         """Run something on the worker once the jobs so far have let go. Nothing can stop it."""
-        return self._thread.submit(work)
+        if threading.main_thread().is_alive():
+            return self._thread.submit(work)
+        # Python is exiting with the window open, and has waited for the worker already.
+        done: Future[Any] = Future()
+        done.set_result(work())
+        return done
 
     def _poll(self) -> None:
         job = self._job
         if job is None:
             return
         if not job.future.done() or self._must_wait():
-            began = time.thread_time()
-            if job.status is not None:
-                self.progressed.emit(*job.status)
-            # Drawing holds the interpreter, so the slower it is, the longer the worker is left.
-            drawing_ms = 1000 * (time.thread_time() - began)
-            self._timer.start(round(min(max(_POLL_MS, 3 * drawing_ms), _SLOWEST_POLL_MS)))
+            if (status := job.news()) is not None:
+                self.progressed.emit(*status)
+            self._timer.start(_POLL_MS)
             return
         self._job = None
         if (error := job.future.exception()) is not None:

@@ -3,10 +3,14 @@
 import napari
 from magicgui.widgets import Container
 
-from napari_spiderpose.widgets.docking import when_undocked
-from napari_spiderpose.widgets.graphics import guard_removals
-from napari_spiderpose.widgets.steps import Steps
-from napari_spiderpose.widgets.workflow import Workflow
+from napari_spiderpose.core.garbage import seldom_collecting
+
+# These bring in the whole engine, which would set off several full collections.
+with seldom_collecting():
+    from napari_spiderpose.widgets.docking import when_undocked
+    from napari_spiderpose.widgets.graphics import guard_removals
+    from napari_spiderpose.widgets.steps import Steps
+    from napari_spiderpose.widgets.workflow import Workflow
 
 _MIN_WIDTH_PX = 350
 

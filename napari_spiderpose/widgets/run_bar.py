@@ -85,8 +85,12 @@ class RunBar:
 
     def report(self, stage: str, done: int, total: int) -> None:
         """Show progress."""
+        bar = self.progress.native
+        # Qt would repaint at once, and again for the picture that is about to change.
+        bar.setUpdatesEnabled(False)
         self.progress.max, self.progress.value = total, done
-        self.progress.native.setFormat(f"{stage}: %v of %m")
+        bar.setFormat(f"{stage}: %v of %m")
+        bar.setUpdatesEnabled(True)
 
     def say(self, text: str, *, is_error: bool = False) -> None:
         """Show a message."""

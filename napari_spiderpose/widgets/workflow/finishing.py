@@ -4,7 +4,6 @@ from functools import partial
 from pathlib import Path
 
 from napari_spiderpose.core.progress import Progress
-from napari_spiderpose.trial.checks import check_tracking
 from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.run_bar import State
 from napari_spiderpose.widgets.steps import Steps
@@ -27,6 +26,9 @@ class Finishing:
 
     def check(self) -> None:
         """Run the two checks that need no truth."""
+        # Its libraries would slow the widget's opening.
+        from napari_spiderpose.trial.checks import check_tracking
+
         if (trial := self._session.trial) is not None:
             self._session.say("Checking… This takes about as long as tracking did.")
             self._session.start(State.CHECKING, partial(check_tracking, trial), self._on_checked)

@@ -19,7 +19,7 @@ from napari_spiderpose.widgets.workflow.storing import Storing
 
 # Drawing holds the interpreter, which the tracker needs, so it gets this share of the time.
 _DRAWING_SHARE = 0.1
-_LONGEST_GAP_S = 0.7
+_LONGEST_GAP_S = 0.95
 
 
 class Tracking:
