@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.formats.number_table import NumberTable
@@ -37,6 +36,8 @@ def write_pose3d(
     error_px, n_cameras, score
         Each of shape (n_frames, n_points).
     """
+    import pandas as pd  # Slow to import, and tracking in one view needs none of it.
+
     expected = (len(xyz_mm), len(keypoints))
     shapes = [array.shape for array in (xyz_mm, error_px, n_cameras, score)]
     if shapes != [(*expected, 3), *[expected] * 3]:

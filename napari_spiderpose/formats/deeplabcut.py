@@ -4,14 +4,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from napari_spiderpose.core.errors import SpiderPoseError
 from napari_spiderpose.core.files import atomic_path
+from napari_spiderpose.formats.frame_rows import write_frame_rows
 from napari_spiderpose.formats.number_table import NumberTable
 from napari_spiderpose.formats.point_arrays import Animals, by_frame, tracks_from_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SCORER = "spiderpose"
 _LEVELS = ["scorer", "bodyparts", "coords"]
@@ -22,7 +26,7 @@ _PICTURES = "Its rows are labelled pictures, which need not be consecutive frame
 def write_pose2d(
     path: Path, keypoints: Sequence[str], xy_px: np.ndarray, likelihood: np.ndarray
 ) -> None:
-    """Write a row for every frame, as `write_points` does.
+    """Write a row for every frame, atomically: as HDF5 if the name ends in .h5, or else as csv.
 
     Parameters
     ----------
@@ -34,34 +38,33 @@ def write_pose2d(
     expected = (len(xy_px), len(keypoints))
     if xy_px.shape != (*expected, 2) or likelihood.shape != expected:
         raise ValueError(f"Shapes {xy_px.shape} and {likelihood.shape} do not fit {expected}.")
-    write_points(path, point_table(SCORER, keypoints, np.dstack([xy_px, likelihood])))
+    values = np.dstack([xy_px, likelihood])
+    if path.suffix.lower() == ".h5":
+        write_points(path, point_table(SCORER, keypoints, values))
+    else:
+        columns = [_LEVELS, *([SCORER, name, coord] for name in keypoints for coord in _COORDS)]
+        headers, n = list(zip(*columns, strict=True)), len(columns) - 1
+        write_frame_rows(path, headers, values.reshape(len(values), n), [3] * n)
 
 
-def point_table(scorer: str, keypoints: Sequence[str], values: np.ndarray) -> pd.DataFrame:
+def point_table(scorer: str, keypoints: Sequence[str], values: np.ndarray) -> "pd.DataFrame":
     """Lay out (n_frames, n_points, 3) predictions, or (n_frames, n_points, 2) labels."""
+    import pandas as pd  # Slow to import, and tracking needs none of it.
+
     coords = _COORDS[: values.shape[-1]]
     columns = pd.MultiIndex.from_product([[scorer], keypoints, coords], names=_LEVELS)
     return pd.DataFrame(values.reshape(len(values), len(columns)), columns=columns, dtype=float)
 
 
-def write_points(path: Path, table: pd.DataFrame) -> None:
+def write_points(path: Path, table: "pd.DataFrame") -> None:
     """Write a `point_table` atomically: as HDF5 if the name ends in .h5, or else as csv."""
     with atomic_path(path) as draft:
         if path.suffix.lower() == ".h5":
             # Tables cannot have several levels of both rows and columns, as labels do.
             layout = "table" if table.index.nlevels == 1 else "fixed"
             table.to_hdf(draft, key="df_with_missing", mode="w", format=layout)
-        elif isinstance(table.index, pd.RangeIndex):
-            draft.write_bytes(_frames_as_csv(table).encode())
         else:
             table.to_csv(draft, na_rep="NaN", float_format="%.3f", lineterminator="\n")
-
-
-def _frames_as_csv(table: pd.DataFrame) -> str:
-    """Format a row at a time. pandas goes cell by cell, and takes ten times as long."""
-    row = "%d" + ",%.3f" * table.shape[1] + "\n"
-    rows = "".join(row % values for values in table.itertuples(name=None))
-    return table.iloc[:0].to_csv(lineterminator="\n") + rows.replace("nan", "NaN")
 
 
 def read_pose2d(path: Path) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:

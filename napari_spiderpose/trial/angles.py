@@ -1,29 +1,38 @@
 """The table of trunk position, heading and joint angles."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from napari_spiderpose.body.chains import trunk_rotation
 from napari_spiderpose.trial.poses import Poses
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _Column = tuple[str, np.ndarray]
 # A column's name, its chain (None for a missing leg), its angle, and what is added to that.
 _Joint = tuple[str, int | None, int, float]
 
 
-def angle_table(poses: Poses) -> pd.DataFrame:
-    """Give a row for every frame. `docs/files.md` defines the columns."""
+def angle_columns(poses: Poses) -> dict[str, np.ndarray]:
+    """Give each column, with a value for every frame. `docs/files.md` defines them."""
     world = poses.world_points()
     angles = dict(_angles(poses, world))
     columns = dict(_trunk(poses, world)) | {f"{k}_deg": np.degrees(v) for k, v in angles.items()}
-    table = pd.DataFrame(columns, index=pd.RangeIndex(len(world), name="frame"))
-    table.loc[poses.unusable, table.columns != "time_s"] = np.nan
-    return table
+    blanked = {name: np.where(poses.unusable, np.nan, values) for name, values in columns.items()}
+    return blanked | {"time_s": columns["time_s"]}
 
 
-def joint_angles(poses: Poses, table: pd.DataFrame) -> np.ndarray:
+def angle_table(poses: Poses) -> "pd.DataFrame":
+    """Give the columns as a table."""
+    import pandas as pd  # Slow to import, and tracking needs none of it.
+
+    return pd.DataFrame(angle_columns(poses), index=pd.RangeIndex(len(poses.trunk), name="frame"))
+
+
+def joint_angles(poses: Poses, table: "pd.DataFrame") -> np.ndarray:
     """Undo `angle_table`: give every chain's angles (T, C, A). Those it leaves out are at rest."""
     angles = np.tile(poses.animal.chains.rest, (len(table), 1, 1))
     for name, chain, column, zero in (j for joints in _joints(poses).values() for j in joints):

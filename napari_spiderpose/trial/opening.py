@@ -16,7 +16,6 @@ from napari_spiderpose.trial.lifting import hints_from_files
 from napari_spiderpose.trial.links import find_videos
 from napari_spiderpose.trial.poses import Poses
 from napari_spiderpose.trial.records import Header, Stored, read_stored
-from napari_spiderpose.trial.restoring import fill_from_tables
 from napari_spiderpose.trial.rig import arrange_rig
 from napari_spiderpose.trial.saving import TrialFolder
 from napari_spiderpose.trial.trial import Trial
@@ -118,6 +117,9 @@ def _from_checkpoint(
 
 
 def _from_tables(trial: Trial, stored: Stored, progress: Progress) -> Poses | None:
+    # It brings in pandas, which is slow to import and otherwise not needed to open a trial.
+    from napari_spiderpose.trial.restoring import fill_from_tables
+
     poses = trial.empty_poses(_prepared_again(trial, stored, progress))
     try:
         fill_from_tables(poses, stored.folder)

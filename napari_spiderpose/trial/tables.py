@@ -7,11 +7,11 @@ import numpy as np
 
 from napari_spiderpose.calibration.pinhole import PinholeCamera
 from napari_spiderpose.calibration.rig import Calibration
-from napari_spiderpose.core.files import atomic_path
 from napari_spiderpose.formats.anipose import write_pose3d
 from napari_spiderpose.formats.calibration import write_calibration
 from napari_spiderpose.formats.deeplabcut import write_pose2d
-from napari_spiderpose.trial.angles import angle_table
+from napari_spiderpose.formats.frame_rows import write_frame_rows
+from napari_spiderpose.trial.angles import angle_columns
 from napari_spiderpose.trial.folders import file_safe
 from napari_spiderpose.trial.layout import ANGLES_FILE, CAMERAS_FILE, POSE3D_FILE
 from napari_spiderpose.trial.poses import Poses
@@ -59,10 +59,10 @@ def write_tables(poses: Poses, folder: Path) -> list[str]:
     if poses.settings.calibration is not None:
         write_calibration(folder / CAMERAS_FILE, _cameras_used(poses))
         names.append(CAMERAS_FILE)
-    with atomic_path(folder / ANGLES_FILE) as draft:
-        table = angle_table(poses)
-        decimals = {column: 9 if column == "time_s" else 3 for column in table}
-        table.round(decimals).to_csv(draft, na_rep="NaN", lineterminator="\n")
+    columns = angle_columns(poses)
+    values = np.column_stack(list(columns.values()))
+    decimals = [9 if name == "time_s" else 3 for name in columns]
+    write_frame_rows(folder / ANGLES_FILE, [["frame", *columns]], values, decimals)
     return [*names, ANGLES_FILE]
 
 
