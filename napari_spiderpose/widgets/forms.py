@@ -1,9 +1,9 @@
 """Small pieces that the panels are built from."""
 
-from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Widget
+from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, SpinBox, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QDockWidget, QSizePolicy, QWidget
 
 from napari_spiderpose.core.settings import Settings
 
@@ -30,7 +30,16 @@ def button(text: str, tooltip: str) -> PushButton:
 
 def allow(button: PushButton, enabled: bool, purpose: str, remedy: str) -> None:
     """Enable a button and say what it does, or disable it and say how to enable it."""
+    if not enabled and button.native.hasFocus() and (dock := _dock_of(button.native)):
+        # Qt would pass the focus to the next box, which would then take our keys for typing.
+        dock.setFocus()
     button.enabled, button.tooltip = enabled, purpose if enabled else remedy
+
+
+def _dock_of(widget: QWidget | None) -> QWidget | None:
+    while widget is not None and not isinstance(widget, QDockWidget):
+        widget = widget.parentWidget()
+    return widget
 
 
 def narrow(box: ComboBox) -> ComboBox:
@@ -67,6 +76,13 @@ def optional_number(setting: str, label: str, unit: str, decimals: int) -> Float
     box.native.setSpecialValueText("unknown")
     box.native.setKeyboardTracking(False)
     return box
+
+
+def set_number(box: SpinBox, value: int) -> None:
+    """Set a box that follows typing. It would otherwise seize the focus, and the arrow keys."""
+    box.native.setKeyboardTracking(False)
+    box.value = value
+    box.native.setKeyboardTracking(True)
 
 
 def tooltip_of(setting: str) -> str:

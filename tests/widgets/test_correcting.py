@@ -1,6 +1,7 @@
 """Correcting with the mouse and the keys, and never losing it, in a real window."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari.layers import Image, Labels, Points, Shapes, Vectors
 from napari.utils.key_bindings import coerce_keybinding
 from napari.utils.shortcuts import default_shortcuts
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit
 
 from napari_spiderpose.formats.pins import read_pins
 from napari_spiderpose.trial.batch.table import read_entries
@@ -132,6 +134,29 @@ def test_the_timeline_the_keys_and_naparis_own_tools(window, walk_file, tmp_path
     layers.remove(joints)
     key(window, "K")
     assert not window.session.trial.pins and np.hypot(*joint(window, "head") - head) < 1.5
+
+
+def test_the_keys_work_wherever_a_button_or_a_box_has_left_the_focus(window, walk_file, tmp_path):
+    drop(window, trial_folder(walk_file, tmp_path))
+    panel, top = window.steps.correct, window.canvas.window()
+    with warnings.catch_warnings(action="ignore"):
+        QApplication.setActiveWindow(top)  # A display without a window manager activates none.
+
+    def typed(letter, frame):
+        go_to_frame(window.viewer, frame)
+        window.qtbot.keyClick(top.focusWidget(), letter)
+
+    window.button("Track").setFocus()
+    window.press("Track")
+    window.wait_until_still()
+    typed("h", 3)
+    assert not isinstance(top.focusWidget(), QAbstractSpinBox | QLineEdit)
+    panel.first.native.setFocus()
+    typed("j", 9)
+    assert panel.frames == range(3, 10)
+    panel.legs[0].native.setFocus()
+    typed("j", 12)
+    assert panel.frames == range(3, 13)
 
 
 def test_a_moved_video_is_located_and_a_drag_moves_the_other_view(window, tmp_path, monkeypatch):

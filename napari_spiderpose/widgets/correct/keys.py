@@ -3,6 +3,9 @@
 from collections.abc import Callable, Mapping
 
 import napari
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtGui import QKeyEvent
+from qtpy.QtWidgets import QWidget
 
 KEYS = {
     "G": "pause or resume",
@@ -33,6 +36,20 @@ class Keys:
             if earlier is not None:
                 self._keymap[key] = earlier
         self._before = {}
+
+
+class _PassingOn(QObject):
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if isinstance(event, QKeyEvent) and event.text().upper() in KEYS:
+            # An event that is stopped but not accepted goes on to the parent.
+            event.ignore()
+            return True
+        return False
+
+
+def pass_keys_on(box: QWidget) -> None:
+    """Let the keys work while a box for a number or a choice has the focus."""
+    box.installEventFilter(_PassingOn(box))
 
 
 def _ignoring_viewer(action: Callable[[], object]) -> Callable[[object], None]:

@@ -8,7 +8,7 @@ from psygnal import Signal
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.trial.colours import colour_of
 from napari_spiderpose.widgets import forms
-from napari_spiderpose.widgets.correct.keys import KEYS
+from napari_spiderpose.widgets.correct.keys import KEYS, pass_keys_on
 
 _HOW = "Drag a wrong joint to its place, and press Resume to mend the frames around it."
 _STRETCH = "Or mend a stretch in one step. Shift-drag on the timeline chooses its frames."
@@ -33,6 +33,8 @@ class CorrectPanel:
         self.legs = [ComboBox(choices=lambda _: self._legs, tooltip="A leg to swap.") for _ in "ab"]
         self.swap, self.turn = forms.button("Swap legs", ""), forms.button("Turn round", "")
         self.unusable, self.usable = forms.button("Unusable", ""), forms.button("Usable", "")
+        for box in (self.pin, self.first, self.last, *self.legs):
+            pass_keys_on(box.native)
         # No line may break between a key and its action.
         listed = (f"{key} {what}".replace(" ", "\N{NO-BREAK SPACE}") for key, what in KEYS.items())
         self.form = forms.column(
@@ -55,7 +57,8 @@ class CorrectPanel:
 
     def choose_frames(self, start: int, stop: int) -> None:
         """Choose a stretch."""
-        self.first.value, self.last.value = start, stop - 1
+        forms.set_number(self.first, start)
+        forms.set_number(self.last, stop - 1)
 
     def choose_leg(self, leg: str) -> None:
         """Offer a leg for swapping, with the one that was chosen before or else its neighbour."""

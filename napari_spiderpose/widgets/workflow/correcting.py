@@ -9,6 +9,7 @@ import napari
 from napari_spiderpose.core.pins import Pin
 from napari_spiderpose.trial.correcting import editing, edits
 from napari_spiderpose.trial.summary import report_missed
+from napari_spiderpose.widgets import forms
 from napari_spiderpose.widgets.correct.dragging import JointDrag
 from napari_spiderpose.widgets.correct.keys import Keys
 from napari_spiderpose.widgets.layers import current_frame, go_to_frame
@@ -56,8 +57,8 @@ class Correcting:
             "undo": panel.undo.native.click,
             "redo": panel.redo.native.click,
             "remove pin": panel.remove.native.click,
-            "first frame": lambda: setattr(panel.first, "value", current_frame(viewer)),
-            "last frame": lambda: setattr(panel.last, "value", current_frame(viewer)),
+            "first frame": lambda: forms.set_number(panel.first, current_frame(viewer)),
+            "last frame": lambda: forms.set_number(panel.last, current_frame(viewer)),
             "swap legs": panel.swap.native.click,
         }
         self._keys = Keys(viewer, actions)
