@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import napari
 from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit
+from psygnal import Signal
 from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
 
@@ -41,8 +42,11 @@ class AnalysePanel:
     run
         Gives the poses, or the folder that holds them, and the folder for the report. Set it
         before `offer`.
+    docked
+        Emits when the plots have taken room from the picture.
     """
 
+    docked = Signal()
     run: "Callable[[], tuple[Result | Path, Path]]"
 
     def __init__(self, viewer: napari.Viewer) -> None:
@@ -151,6 +155,7 @@ class AnalysePanel:
         if self.dock is None or not self.dock.is_open:
             self.dock = PlotDock(self._viewer)
             self.dock.plots.range_chosen.connect(self._on_range)
+            self.docked.emit()
         self.dock.show(result)
         if self._taken:
             self.task.say(

@@ -58,6 +58,7 @@ class Workflow:
             (viewer.layers.events.removed, self._note_layers),
             (viewer.dims.events.point, self.review.show_frame),
             (self.review.space.toggled, self._refit_canvas),
+            (steps.analyse.docked, self._refit_canvas),
             (self._video.chosen, self._on_video_chosen),
             (self._video.failed, self._on_unreadable),
             (steps.is_limb.changed, self._on_kind_chosen),
