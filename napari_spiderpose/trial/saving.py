@@ -47,7 +47,7 @@ CHECKPOINT_S = 0.5
 # Checkpoints are further apart if need be, so that they take no more than this share of the time.
 _CHECKPOINT_SHARE = 0.025
 # A short run would then get hardly any. It may spend more, to risk only a part of its work so far.
-_EARLY_SHARE, _WORK_AT_RISK = 0.05, 0.2
+_EARLY_SHARE, _WORK_AT_RISK = 0.08, 0.15
 _WORK = (layout.SETTINGS_FILE, layout.POSES_FILE, layout.PINS_FILE, layout.CORRECTIONS_FILE)
 
 

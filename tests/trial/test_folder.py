@@ -84,7 +84,7 @@ def test_an_interrupted_run_resumes_to_the_same_poses_and_repeats_nothing(
 def test_checkpoints_come_sooner_while_little_work_is_done():
     assert saving.checkpoint_gap(0.001, 100) == saving.CHECKPOINT_S
     early, later, late = (saving.checkpoint_gap(0.1, worked) for worked in (1, 15, 1000))
-    assert (early, later, late) == pytest.approx((2, 3, 4))
+    assert (early, later, late) == pytest.approx((1.25, 2.25, 4))
 
 
 def test_a_pin_on_a_leg_acts_on_a_resumed_run_as_on_an_unbroken_one(whole, tmp_path, monkeypatch):
