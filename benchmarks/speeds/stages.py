@@ -19,7 +19,7 @@ STAGES = {
     "Second pass: refitting frames together": {"engine.identity.refine"},
     "Second pass: trying other legs": {"engine.identity.options"},
     "Second pass: choosing and rating": {"engine.identity.review"},
-    "Reading frames": {"video.base"},
+    "Decoding and reading frames": {"video.base"},
     "Weighing pixels": {"engine.evidence"},
     "Graph cuts": {"engine.observation"},
     "Proposing legs": {"engine.proposals", "engine.motion"},
@@ -55,7 +55,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, single_core():
         frames = len(track_into(Path(folder), sys.argv[1:2], settings).poses.trunk)
     signal.setitimer(signal.ITIMER_PROF, 0)
-    spent["Decoding, on FFmpeg's threads"] = time.process_time() - time.thread_time()
+    spent["Decoding and reading frames"] += time.process_time() - time.thread_time()
     for stage, seconds in [*spent.most_common(), ("In all", spent.total())]:
         share = seconds / spent.total()
         print(f"{stage:42}{seconds:6.2f} s {1e3 * seconds / frames:6.2f} ms a frame {share:5.0%}")
