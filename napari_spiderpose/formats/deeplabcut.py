@@ -44,7 +44,7 @@ def write_pose2d(
     else:
         columns = [_LEVELS, *([SCORER, name, coord] for name in keypoints for coord in _COORDS)]
         headers, n = list(zip(*columns, strict=True)), len(columns) - 1
-        write_frame_rows(path, headers, values.reshape(len(values), n), [3] * n)
+        write_frame_rows(path, headers, values.reshape(len(values), n), ["%.3f"] * n)
 
 
 def point_table(scorer: str, keypoints: Sequence[str], values: np.ndarray) -> "pd.DataFrame":

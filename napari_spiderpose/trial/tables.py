@@ -60,9 +60,10 @@ def write_tables(poses: Poses, folder: Path) -> list[str]:
         write_calibration(folder / CAMERAS_FILE, _cameras_used(poses))
         names.append(CAMERAS_FILE)
     columns = angle_columns(poses)
+    columns["time_s"] = columns["time_s"].round(9)
     values = np.column_stack(list(columns.values()))
-    decimals = [9 if name == "time_s" else 3 for name in columns]
-    write_frame_rows(folder / ANGLES_FILE, [["frame", *columns]], values, decimals)
+    formats = ["%r" if name == "time_s" else "%.3f" for name in columns]
+    write_frame_rows(folder / ANGLES_FILE, [["frame", *columns]], values, formats)
     return [*names, ANGLES_FILE]
 
 

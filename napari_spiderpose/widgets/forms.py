@@ -30,7 +30,8 @@ def button(text: str, tooltip: str) -> PushButton:
 
 def allow(button: PushButton, enabled: bool, purpose: str, remedy: str) -> None:
     """Enable a button and say what it does, or disable it and say how to enable it."""
-    if not enabled and button.native.hasFocus() and (dock := _dock_of(button.native)):
+    has_focus = button.native.window().focusWidget() is button.native
+    if not enabled and has_focus and (dock := _dock_of(button.native)):
         # Qt would pass the focus to the next box, which would then take our keys for typing.
         dock.setFocus()
     button.enabled, button.tooltip = enabled, purpose if enabled else remedy

@@ -1,7 +1,6 @@
 """Correcting with the mouse and the keys, and never losing it, in a real window."""
 
 import shutil
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from napari.layers import Image, Labels, Points, Shapes, Vectors
 from napari.utils.key_bindings import coerce_keybinding
 from napari.utils.shortcuts import default_shortcuts
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit
+from qtpy.QtWidgets import QAbstractSpinBox, QLineEdit
 
 from napari_spiderpose.formats.pins import read_pins
 from napari_spiderpose.trial.batch.table import read_entries
@@ -139,8 +138,6 @@ def test_the_timeline_the_keys_and_naparis_own_tools(window, walk_file, tmp_path
 def test_the_keys_work_wherever_a_button_or_a_box_has_left_the_focus(window, walk_file, tmp_path):
     drop(window, trial_folder(walk_file, tmp_path))
     panel, top = window.steps.correct, window.canvas.window()
-    with warnings.catch_warnings(action="ignore"):
-        QApplication.setActiveWindow(top)  # A display without a window manager activates none.
 
     def typed(letter, frame):
         go_to_frame(window.viewer, frame)

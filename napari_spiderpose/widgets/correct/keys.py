@@ -1,11 +1,11 @@
 """Keys for the common actions. napari uses none of them, in any kind of layer."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import napari
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtGui import QKeyEvent
-from qtpy.QtWidgets import QWidget
 
 KEYS = {
     "G": "pause or resume",
@@ -47,7 +47,7 @@ class _PassingOn(QObject):
         return False
 
 
-def pass_keys_on(box: QWidget) -> None:
+def pass_keys_on(box: Any) -> None:
     """Let the keys work while a box for a number or a choice has the focus."""
     box.installEventFilter(_PassingOn(box))
 
