@@ -17,18 +17,17 @@ from pydantic import BaseModel
 from napari_spiderpose.core.files import atomic_path
 
 _PACKAGE = "napari_spiderpose."
-_ARRAYS = (np.ndarray, np.generic)
 _COLLECTIONS: dict[str, Any] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 
 
 def pack(path: Path, value: Any, stamp: str, name_of: Callable[[Any], str | None]) -> None:
     """Write atomically. Objects that `name_of` names are left out, to be supplied on reading."""
     packer = _Packer(name_of)
-    tree = json.dumps(packer.tree(value), check_circular=False)
+    tree = json.dumps(packer.tree(value))
     with atomic_path(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr("stamp", stamp)
         archive.writestr("tree", tree)
-        archive.writestr("bytes", b"".join(packer.parts))
+        archive.writestr("bytes", packer.data)
 
 
 def unpack(path: Path, stamp: str, named: Mapping[str, Any]) -> Any:
@@ -44,19 +43,17 @@ def unpack(path: Path, stamp: str, named: Mapping[str, Any]) -> Any:
 
 class _Packer:
     def __init__(self, name_of: Callable[[Any], str | None]) -> None:
-        self._name_of, self.size = name_of, 0
-        self.parts: list[bytes] = []
+        self._name_of, self.data = name_of, bytearray()
 
     def tree(self, value: Any) -> Any:
         kind = type(value)
         if value is None or kind in (bool, int, float, str):
             return value
-        if isinstance(value, _ARRAYS):
-            start = self.size
-            self.parts.append(value.tobytes())
-            self.size += value.nbytes
+        if isinstance(value, np.ndarray | np.generic):
+            start = len(self.data)
+            self.data += value.tobytes()
             return ["array", value.dtype.str, value.shape, start]
-        if kind.__name__ in _COLLECTIONS:
+        if kind in _COLLECTIONS.values():
             return [kind.__name__, *map(self.tree, value)]
         if kind in (range, slice):
             return [kind.__name__, *map(self.tree, (value.start, value.stop, value.step))]
@@ -66,15 +63,14 @@ class _Packer:
             return ["named", name]
         if not kind.__module__.startswith(_PACKAGE):
             raise TypeError(f"A {kind.__name__} cannot be packed.")
-        attributes = {name: self.tree(part) for name, part in _attributes(value).items()}
-        return ["object", kind.__module__, kind.__name__, attributes]
+        return ["object", kind.__module__, kind.__name__, self.tree(_attributes(value))]
 
 
 def _attributes(value: Any) -> Mapping[str, Any]:
-    if dataclasses.is_dataclass(value):
-        return {name: getattr(value, name) for name in value.__dataclass_fields__}
     if isinstance(value, BaseModel):
         return value.model_dump()
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return value._asdict() if hasattr(value, "_asdict") else vars(value)
 
 
@@ -96,9 +92,7 @@ class _Unpacker:
             case ["named", name]:
                 return self._named[name]
             case ["object", module, name, attributes]:
-                return _built(
-                    module, name, {key: self.value(part) for key, part in attributes.items()}
-                )
+                return _built(module, name, self.value(attributes))
             case [collection, *items]:
                 return _COLLECTIONS[collection](map(self.value, items))
         return tree
