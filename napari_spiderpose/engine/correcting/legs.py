@@ -93,9 +93,7 @@ class LegFit:
         paired = disorder(animal, which, nodes, old)
         for term in problem.terms:
             if isinstance(term, Pixels) and term.beside is not None:
-                level = term.level
-                shared = term.beside.overlaps(level.discs(nodes)[0], chains.solid, level.labels)
-                paired += level.weight * shared
+                paired += term.overlaps(nodes, chains.solid)
         choice = choose(which, chains.side, alone[kept], paired)
         angles, margin = old.angles.copy(), np.full(len(animal.chains), np.inf)
         for leg, best in choice.chosen.items():

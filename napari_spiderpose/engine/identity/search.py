@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from napari_spiderpose.body.chains import Pose
+from napari_spiderpose.engine.blobs import grown
 from napari_spiderpose.engine.identity.choice import choose_path
 from napari_spiderpose.engine.identity.expectations import Expectations
 from napari_spiderpose.engine.identity.options import Options, SideEnergy
 from napari_spiderpose.engine.identity.run import Run
-from napari_spiderpose.engine.identity.suspicion import spread
 from napari_spiderpose.engine.posecut import body_problem
 from napari_spiderpose.engine.selection import RIVAL
 from napari_spiderpose.engine.terms import AnglePrior
@@ -53,7 +53,7 @@ class SideSearch:
         for t in frames:
             yield t
             self._widen(t, self.legs[wanted[t]], expected)
-        self._examined[frames] |= wanted[frames]
+        self._examined |= wanted
         self.has_changed = False
         if frames:
             self._follow_up(self._choose(self._options, expected))
@@ -97,4 +97,4 @@ class SideSearch:
         self.has_changed = bool(apart.max() > _MOVED)
         self._is_troubled |= (apart[..., -1] > RIVAL).any(axis=1).mean() > _OFTEN_WRONG
         moved = (apart.max(axis=-1) if self._is_troubled else apart[..., -1]) > _MOVED
-        self._due = spread(spread(moved).T).T
+        self._due = grown(moved, 3)

@@ -37,15 +37,11 @@ def suspects(run: Run, expected: Expectations) -> np.ndarray:
     marked[:, legs] = doubted | (shape > _ODD_SHAPE) | (step > _ODD_STEP)
     for side in run.sides:
         # A leg that is wrong may have its true place taken by a neighbour that looks right.
-        marked[:, side] = spread(marked[:, side].T).T
+        wrong = marked[:, side]
+        marked[:, side[1:]] |= wrong[:, :-1]
+        marked[:, side[:-1]] |= wrong[:, 1:]
     marked[:, legs] |= touches
     return marked
-
-
-def spread(marks: np.ndarray) -> np.ndarray:
-    """Mark the rows before and after each mark as well."""
-    padded = np.pad(marks, [(1, 1), (0, 0)])
-    return padded[:-2] | marks | padded[2:]
 
 
 def certainties(run: Run, expected: Expectations, margin: np.ndarray) -> np.ndarray:
